@@ -5,7 +5,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
 
 # The features of the CMake build. With any others, cargo would compile the crate again.
-CARGO_FLAGS=(--release --locked --features "mpi,bridge,zoltan")
+CARGO_FLAGS=(--release --locked --workspace --features "mpi,bridge,zoltan")
 
 # Installs those of the given Debian packages that are missing.
 install_packages() {
@@ -29,7 +29,7 @@ install_packages() {
 # Installs what a build needs, and configures it in build/.
 prepare() {
   install_packages build-essential cmake pkg-config libclang-dev \
-    gfortran libopenmpi-dev openmpi-bin trilinos-all-dev libptscotch-dev libdeal.ii-dev
+    gfortran libopenmpi-dev openmpi-bin trilinos-all-dev libptscotch-dev libdeal.ii-dev libgmsh-dev
   if ! command -v cargo >/dev/null; then
     echo "Installing Rust with rustup" >&2
     install_packages curl ca-certificates

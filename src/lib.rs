@@ -27,6 +27,7 @@
 //! # Ok::<(), unke::Error>(())
 //! ```
 //!
+//! Whatever the [`Options`] leave open is chosen for the matrix, and the [`Plan`] says what and why.
 //! Set-up phases and iterations are reported through [`tracing`].
 //!
 //! # Features
@@ -42,16 +43,21 @@ mod factor;
 #[cfg(feature = "bridge")]
 mod ffi;
 mod graph;
+mod indices;
 pub mod io;
+mod jagged;
 mod krylov;
 mod linalg;
-mod lists;
 mod local;
 mod mesh;
 mod multigrid;
+mod parameter_list;
 pub mod parameters;
+mod plan;
+mod problem;
 mod scalar;
 mod schwarz;
+mod solve;
 mod threads;
 
 pub use coarse::{CoarseOptions, CoarseSpace, Extension, NullSpace, Weights};
@@ -65,14 +71,15 @@ pub use error::{Error, ErrorKind, Result};
 pub use factor::Precision;
 pub use krylov::{Convergence, Krylov, KrylovMethod, KrylovOptions};
 pub use linalg::{Matrix, Mode, MultiVector, Operator};
-pub use local::InnerSolver;
+pub use local::{Factors, InnerSolver, LocalMatrix, LocalPattern, LocalSolver};
 pub use mesh::{Field, Node, Place, Simplex, SimplexMesh, Space, Transfer};
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use multigrid::{CoarseMatrices, Hierarchy, HierarchyOptions, Multigrid, MultigridOptions};
 pub use num_complex::Complex64;
+pub use plan::{Combine, LevelCombination, LevelSize, Options, Plan, Reuse};
+pub use problem::{DofOrdering, Unknowns};
 pub use scalar::Scalar;
-pub use schwarz::{
-    Combine, DofOrdering, LevelCombination, LevelSize, Options, Reuse, Schwarz, Solver, Unknowns,
-};
+pub use schwarz::Schwarz;
+pub use solve::Solver;
 pub use sprs;

@@ -8,7 +8,7 @@ use bytemuck::Pod;
 use num_complex::{Complex32, Complex64};
 
 /// `f64` or [`Complex64`]. Other types cannot implement it.
-pub trait Scalar: Number + crate::schwarz::Compiled {}
+pub trait Scalar: Number {}
 
 impl Scalar for f64 {}
 impl Scalar for Complex64 {}

@@ -9,7 +9,7 @@ use bytemuck::Pod;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::{Error, Result, ensure, error};
-use crate::lists::{Lists, prefix_sums};
+use crate::jagged::{Jagged, prefix_sums};
 
 const MAX_THREADS: usize = 1024;
 
@@ -94,7 +94,7 @@ impl Threads {
         &self,
         count: usize,
         fill: impl Fn(&mut Scratch, usize, &mut Vec<T>) + Sync,
-    ) -> Lists<T> {
+    ) -> Jagged<T> {
         let mut shares = vec![(Vec::new(), Vec::new()); self.count()];
         let each = count.div_ceil(self.count());
         self.for_each(&mut shares, |share, (lengths, items)| {
@@ -111,14 +111,14 @@ impl Threads {
         });
         let offsets = prefix_sums(shares.iter().flat_map(|(lengths, _)| lengths).copied());
         if let [(_, items)] = &mut shares[..] {
-            return Lists::from_parts(offsets, std::mem::take(items));
+            return Jagged::from_parts(offsets, std::mem::take(items));
         }
         let starts = prefix_sums(shares.iter().map(|(_, items)| items.len()));
         let mut all = bytemuck::zeroed_vec(offsets[count]);
         self.for_ranges(shares.len(), 1, Ragged(&mut all, &starts), |share, Ragged(all, _)| {
             all.copy_from_slice(&shares[share.start].1)
         });
-        Lists::from_parts(offsets, all)
+        Jagged::from_parts(offsets, all)
     }
 
     /// `item(index)` for each index below `count`, where each is cheap.

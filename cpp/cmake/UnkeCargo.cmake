@@ -29,7 +29,7 @@ set(UNKE_ARCHIVE "${products}/libunke.a")
 set(UNKE_BRIDGE_HEADERS "${products}/include")
 # CMake insists that an imported include directory exists before anything is built.
 file(MAKE_DIRECTORY "${UNKE_BRIDGE_HEADERS}/unke/detail")
-set(copies "release/unke" "${UNKE_PROGRAM}" "release/libunke.a" "${UNKE_ARCHIVE}"
+set(copies "release/unke" "${UNKE_PROGRAM}" "release/libunke_archive.a" "${UNKE_ARCHIVE}"
   "cxxbridge/rust/cxx.h" "${UNKE_BRIDGE_HEADERS}/unke/detail/rust/cxx.h"
   "cxxbridge/unke/src/ffi/bridge.rs.h" "${UNKE_BRIDGE_HEADERS}/unke/detail/bridge.hpp")
 set(copy_commands)
@@ -43,7 +43,7 @@ endwhile()
 # Always the release profile: an unoptimized factorization is of no use even for debugging a host.
 add_custom_target(unke_cargo ALL
   COMMAND "${CMAKE_COMMAND}" -E env ${environment}
-    "${CARGO}" build --release --locked --features ${features} --target-dir "${UNKE_CARGO_TARGET_DIR}"
+    "${CARGO}" build --release --locked --workspace --features ${features} --target-dir "${UNKE_CARGO_TARGET_DIR}"
   ${copy_commands}
   BYPRODUCTS ${byproducts}
   WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"

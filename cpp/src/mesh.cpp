@@ -18,7 +18,7 @@ rust::Slice<const double> doubles(const std::vector<SC>& values) {
 
 } // namespace
 
-Mesh::Mesh(unsigned dimension) : mesh_(owned(bridge::new_mesh(dimension))) {}
+Mesh::Mesh(unsigned dimension) : mesh_(owned(bridge::Mesh::create(dimension))) {}
 
 void Mesh::addCell(Id id, const detail::Ids& vertices, const detail::Ids& rows,
                    const std::vector<double>& data) {
@@ -36,7 +36,7 @@ void Mesh::setPartition(const std::vector<std::size_t>& subdomains) {
 }
 
 template <class SC>
-ElementMatrices<SC>::ElementMatrices() : elements_(owned(bridge::new_elements())) {}
+ElementMatrices<SC>::ElementMatrices() : elements_(owned(bridge::Elements::create())) {}
 
 template <class SC>
 void ElementMatrices<SC>::addCell(Id cell, const std::vector<SC>& values) {

@@ -38,6 +38,13 @@ class Factory : public Thyra::PreconditionerFactoryBase<double> {
         : Base(matrix, *list, solverListAround(list)) {}
   };
 
+  /// Thyra's own wrapper would describe only itself.
+  struct Described : ThyraOperator {
+    void describe(Teuchos::FancyOStream& out, Teuchos::EVerbosityLevel level) const override {
+      this->getConstTpetraOperator()->describe(out, level);
+    }
+  };
+
 public:
   bool isCompatible(const Thyra::LinearOpSourceBase<double>& source) const override {
     return !matrixOf(source).is_null();
@@ -63,8 +70,9 @@ public:
     preconditioner->resetMatrix(matrix);
     preconditioner->compute();
     const auto forward = source->getOp();
-    holder.initializeUnspecified(Thyra::createLinearOp<double, LO, GO, NO>(
-        preconditioner, forward->domain(), forward->range()));
+    const auto wrapper = Teuchos::rcp(new Described);
+    wrapper->initialize(forward->domain(), forward->range(), preconditioner);
+    holder.initializeUnspecified(RCP<Thyra::LinearOpBase<double>>(wrapper));
   }
 
   void uninitializePrec(Thyra::PreconditionerBase<double>* target, Source* source,

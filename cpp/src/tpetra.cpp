@@ -124,7 +124,7 @@ public:
     const int complete = matrix->getCrsGraph()->isFillComplete();
     int completeEverywhere = 0;
     Teuchos::reduceAll(*matrix->getComm(), Teuchos::REDUCE_MIN, 1, &complete, &completeEverywhere);
-    if (completeEverywhere) analyze(GraphView(*matrix->getCrsGraph()));
+    if (completeEverywhere) analyze(GraphView(*matrix->getCrsGraph()), {});
     initialized = true;
   }
 
@@ -133,13 +133,14 @@ public:
                                           : "the matrix must be fill-complete before compute()");
     computed = false;
     const GraphView graph(*matrix->getCrsGraph());
-    analyze(graph);
+    const auto local = matrix->getLocalMatrixHost().values;
+    const auto values = asDoubles(local.data(), graph.entries());
+    analyze(graph, values);
     initialized = true;
     domain_ = importToRows(matrix->getDomainMap());
     range_ = importToRows(matrix->getRangeMap());
     if (!listedElements_.is_null()) core_->set_elements(Access::of(*listedElements_));
-    const auto values = matrix->getLocalMatrixHost().values;
-    core_->compute(asDoubles(values.data(), graph.entries()));
+    core_->compute(values);
     computed = true;
   }
 
@@ -168,6 +169,8 @@ public:
 
   std::vector<LevelSize> levels() const { return levelsOf(*core_); }
 
+  std::string plan(PlanFormat format) const { return planOf(*core_, format); }
+
   RCP<const Matrix> matrix;
   bool initialized = false;
   bool computed = false;
@@ -178,16 +181,17 @@ private:
     const auto* mpi = dynamic_cast<const Teuchos::MpiComm<int>*>(&comm);
     const int handle = mpi ? MPI_Comm_c2f((*mpi->getRawMpiComm())()) : 0;
     // A symmetric preconditioner suits whatever method the host turns out to use.
-    return bridge::new_preconditioner({handle, !mpi, Traits::isComplex, true}, *convert(list_),
-                                      *convert(solverList), hostSolvers_, "");
+    return bridge::Preconditioner::create({handle, !mpi, Traits::isComplex, true}, *convert(list_),
+                                          *convert(solverList), hostSolvers_, "");
   }
 
-  void analyze(const GraphView<typename Matrix::crs_graph_type>& graph) {
+  void analyze(const GraphView<typename Matrix::crs_graph_type>& graph,
+               rust::Slice<const double> values) {
     if (core_->has_analyzed(graph.slices())) return;
     computed = false;
     std::vector<bridge::Block> blocks;
     core_->agree(failureOf([&] { blocks = Objects<SC, LO, GO, NO>::blocks(list_); }));
-    core_->analyze(graph.slices(), slice(blocks));
+    core_->analyze(graph.slices(), values, slice(blocks));
   }
 
   /// Null if `map` is the row map.
@@ -313,6 +317,11 @@ std::vector<LevelSize> TpetraPreconditioner<SC, LO, GO, NO>::levels() const {
 }
 
 template <class SC, class LO, class GO, class NO>
+std::string TpetraPreconditioner<SC, LO, GO, NO>::plan(PlanFormat format) const {
+  return adapter_->plan(format);
+}
+
+template <class SC, class LO, class GO, class NO>
 void TpetraPreconditioner<SC, LO, GO, NO>::apply(const MultiVector& X, MultiVector& Y,
                                                  Teuchos::ETransp mode, SC alpha, SC beta) const {
   detail::translated([&] { adapter_->apply(X, Y, mode, alpha, beta); });
@@ -336,6 +345,15 @@ auto TpetraPreconditioner<SC, LO, GO, NO>::getRangeMap() const -> Teuchos::RCP<c
 template <class SC, class LO, class GO, class NO>
 std::string TpetraPreconditioner<SC, LO, GO, NO>::description() const {
   return "unke::TpetraPreconditioner";
+}
+
+template <class SC, class LO, class GO, class NO>
+void TpetraPreconditioner<SC, LO, GO, NO>::describe(Teuchos::FancyOStream& out,
+                                                    Teuchos::EVerbosityLevel level) const {
+  if (level == Teuchos::VERB_NONE || adapter_->matrix->getComm()->getRank() > 0) return;
+  out << description() << '\n';
+  const Teuchos::OSTab indented(out);
+  if (level != Teuchos::VERB_LOW) out << (isComputed() ? plan() : "not computed") << '\n';
 }
 
 UNKE_INSTANTIATE(TpetraPreconditioner);

@@ -17,6 +17,9 @@ endfunction()
 add_test_program(c_tests LIBRARIES unke::unke
   SOURCES c/allocations.cpp c/bad_input.cpp c/coupling.cpp c/life_cycle.cpp c/main.cpp c/mathematics.cpp
     c/multigrid.cpp c/optimized.cpp c/solves.cpp)
+# Only malloc can be watched, so one more run has all blocks come from it.
+add_test(NAME c_tests_with_malloc COMMAND "${mpirun}" -np 1 $<TARGET_FILE:c_tests>)
+set_tests_properties(c_tests_with_malloc PROPERTIES ENVIRONMENT UNKE_ALLOCATOR=system)
 add_test_program(fortran_test LIBRARIES unke::unke SOURCES ../include/unke/unke.f90 c/fortran.f90)
 add_test(NAME c_poisson_under_valgrind COMMAND "${root}/cpp/tests/c/memcheck" $<TARGET_FILE:c-poisson> 90)
 add_test(NAME installed_package
@@ -51,7 +54,13 @@ endif()
 
 add_test_program(adapter_tests LIBRARIES unke::trilinos models
   SOURCES geometric.cpp main.cpp maps.cpp objects.cpp operators.cpp stratimikos.cpp)
-target_compile_definitions(adapter_tests PRIVATE SHARED_LISTS="${root}/../shared/data/lists")
+
+# tests/suite/entry_points.rs runs it.
+if(TARGET unke::dealii)
+  add_executable(entry_points entry_points/dealii.cpp entry_points/main.cpp entry_points/tpetra.cpp)
+  target_link_libraries(entry_points PRIVATE unke::dealii unke::trilinos)
+  target_compile_options(entry_points PRIVATE -O0)
+endif()
 
 # Each line of these tables is a run with FROSch's count, which may be exceeded by 10% or 2.
 function(add_comparisons table)
@@ -75,7 +84,10 @@ endfunction()
 add_comparisons("${root}/benches/frosch/table.txt")
 if(IS_DIRECTORY "${root}/../shared/data/lists")
   add_comparisons("${root}/benches/frosch/lists.txt")
+  target_compile_definitions(adapter_tests PRIVATE SHARED_LISTS="${root}/../shared/data/lists")
 else()
-  add_test(NAME real_lists COMMAND "${CMAKE_COMMAND}" -E echo "skipped: there is no ../shared/data/lists")
-  set_tests_properties(real_lists PROPERTIES SKIP_REGULAR_EXPRESSION skipped)
+  foreach(name frosch_counts_of_real_lists geometric_overlap_from_real_lists)
+    add_test(NAME ${name} COMMAND "${CMAKE_COMMAND}" -E echo "skipped: there is no ../shared/data/lists")
+    set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION skipped)
+  endforeach()
 endif()

@@ -3,7 +3,6 @@
 
 #include <Teuchos_XMLParameterListCoreHelpers.hpp>
 #include <Xpetra_CrsMatrixWrap.hpp>
-#include <filesystem>
 #include <unke/xpetra.hpp>
 
 namespace tests {
@@ -132,11 +131,8 @@ TEUCHOS_UNIT_TEST(Geometric, TheExactRobinParameterIsTransparent) {
   TEST_COMPARE(difference(applied(*oras, x), expected), <, 1e-12);
 }
 
+#ifdef SHARED_LISTS // Otherwise CTest lists it as skipped.
 TEUCHOS_UNIT_TEST(Geometric, OtherProjectsListsSelectIt) {
-  if (!std::filesystem::is_directory(SHARED_LISTS)) {
-    std::cerr << "skipped: there is no ../shared/data/lists\n";
-    return;
-  }
   for (const std::string file :
        {"dealii__step-2.xml", "trilinos__GeometricPreconditioner__ParameterList.xml"}) {
     const auto list =
@@ -152,6 +148,7 @@ TEUCHOS_UNIT_TEST(Geometric, OtherProjectsListsSelectIt) {
     TEST_ASSERT(count > 1 && count <= 2 * subdomains);
   }
 }
+#endif
 
 TEUCHOS_UNIT_TEST(Geometric, MistakesThrowOnAllRanks) {
   const auto says = [](const std::string& words, const std::function<void()>& call) {

@@ -1,6 +1,7 @@
 // The Thyra factory, and Trilinos preconditioners as inner solvers.
 #include "support.hpp"
 
+#include <Teuchos_XMLParameterListCoreHelpers.hpp>
 #include <Thyra_PreconditionerFactoryHelpers.hpp>
 #include <Thyra_TpetraThyraWrappers.hpp>
 #include <unke/stratimikos.hpp>
@@ -45,6 +46,32 @@ TEUCHOS_UNIT_TEST(Stratimikos, TheDefaultsAreSymmetricOnlyForCg) {
   };
   TEST_COMPARE(asymmetry("Pseudo Block CG"), <, 1e-12);
   TEST_COMPARE(asymmetry("Block GMRES"), >, 1e-3);
+}
+
+TEUCHOS_UNIT_TEST(Stratimikos, ElasticityIsRecognizedWithoutCoordinates) {
+  const auto planOf = [](const std::string& name) {
+    const auto matrix = tpetraMatrix(models::galeri(world(), name, 2, 60));
+    const auto held = Thyra::prec(*factoryFor({}), thyra(matrix));
+    return dynamic_cast<const Preconditioner&>(*operatorOf(*held)).plan(unke::PlanFormat::json);
+  };
+  TEST_INEQUALITY(planOf("Elasticity").find(R"("dofs_per_node":2)"), std::string::npos);
+  TEST_INEQUALITY(planOf("Laplace").find(R"("dofs_per_node":1)"), std::string::npos);
+}
+
+TEUCHOS_UNIT_TEST(Stratimikos, ThePlanIsDescribedAndSelectsItselfAgain) {
+  const auto problem = models::galeri(world(), "Elasticity", 2, 60);
+  const auto matrix = tpetraMatrix(problem);
+  const auto objects = ParameterList().set("Coordinates List", problem.coordinates);
+  const auto held = Thyra::prec(*factoryFor(objects, "Pseudo Block CG"), thyra(matrix));
+  std::ostringstream text;
+  text << Teuchos::describe(*held->getUnspecifiedPrecOp(), Teuchos::VERB_MEDIUM);
+  TEST_EQUALITY(text.str().find("it suits CG") != std::string::npos, world()->getRank() == 0);
+
+  const auto& first = dynamic_cast<const Preconditioner&>(*operatorOf(*held));
+  const auto saved = Teuchos::getParametersFromXmlString(first.plan(unke::PlanFormat::xml));
+  const auto again = Thyra::prec(*factoryFor(saved->setParameters(objects)), thyra(matrix));
+  const auto x = patterned(matrix->getRowMap());
+  TEST_EQUALITY(difference(applied(*operatorOf(*again), x), applied(first, x)), 0);
 }
 
 TEUCHOS_UNIT_TEST(Stratimikos, RecyclingKeepsTheCoarseBasis) {

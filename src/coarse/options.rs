@@ -1,5 +1,7 @@
 //! The choices that make a coarse space.
 
+use std::fmt;
+
 use crate::decomposition::EntityKind;
 use crate::error::{Result, ensure};
 use crate::factor::Precision;
@@ -133,6 +135,23 @@ impl CoarseOptions {
 
     pub(crate) fn modes_on(&self, kind: EntityKind) -> Modes {
         self.entity_modes[kind as usize]
+    }
+}
+
+impl fmt::Display for CoarseOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match (self.space, self.weights) {
+            (CoarseSpace::None, _) => "none",
+            (CoarseSpace::Nicolaides, _) => "Nicolaides",
+            (CoarseSpace::Gdsw, _) => "GDSW",
+            (CoarseSpace::Spectral, _) => "spectral",
+            (CoarseSpace::Geneo, _) => "GenEO",
+            (CoarseSpace::Automatic, _) => "RGDSW or spectral",
+            (CoarseSpace::GdswStar, _) => "GDSW*",
+            (CoarseSpace::Rgdsw, Weights::Equal) => "RGDSW (option 1)",
+            (CoarseSpace::Rgdsw, Weights::InverseDistance) => "RGDSW (option 2.2)",
+            (CoarseSpace::Rgdsw, Weights::Automatic) => "RGDSW",
+        })
     }
 }
 

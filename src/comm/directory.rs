@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 
 use super::{Address, Comm, Post};
-use crate::lists::NONE;
+use crate::indices::NONE;
 
 /// Neighbouring ids are kept together, so that a rank asks few others.
 const RUN_LENGTH: i64 = 1024;

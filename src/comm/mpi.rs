@@ -3,7 +3,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
-use std::rc::Rc;
 
 use mpi::collective::SystemOperation;
 use mpi::environment::{is_finalized, is_initialized};
@@ -11,7 +10,7 @@ use mpi::ffi;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
-use super::{Comm, Reduction};
+use super::reduction::Reduction;
 use crate::error::{Result, ensure};
 
 const TRANSFER_TAG: i32 = 0;
@@ -20,15 +19,17 @@ const ANNOUNCE_TAGS: [i32; 2] = [1, 2];
 /// MPI counts are 32-bit, so longer messages travel in pieces.
 const PIECE_BYTES: usize = 1 << 30;
 
-impl Comm {
-    /// The ranks of `communicator`. Collective.
-    ///
-    /// It is duplicated, so unke's messages never meet the caller's. unke neither initializes nor
-    /// finalizes MPI, calls it from the calling thread only, and may be dropped after it has ended.
-    ///
-    /// # Errors
-    /// If MPI is not running.
-    pub fn from_mpi(communicator: &impl Communicator) -> Result<Self> {
+pub struct Group {
+    communicator: ManuallyDrop<SimpleCommunicator>,
+    rank: usize,
+    size: usize,
+    announcements: Cell<usize>,
+    requests: RefCell<Vec<ffi::MPI_Request>>,
+}
+
+impl Group {
+    /// Collective.
+    pub fn duplicating(communicator: &impl Communicator) -> Result<Self> {
         ensure_running()?;
         Ok(Self::owning(communicator.duplicate()))
     }
@@ -38,7 +39,7 @@ impl Comm {
     /// # Safety
     /// The handle must not be that of a communicator that was freed.
     #[cfg(feature = "bridge")]
-    pub(crate) unsafe fn from_fortran(handle: i32) -> Result<Self> {
+    pub unsafe fn from_fortran(handle: i32) -> Result<Self> {
         ensure_running()?;
         // SAFETY: MPI is running, and the caller vouches for the handle.
         unsafe { Self::from_raw(ffi::RSMPI_Comm_f2c(handle)) }
@@ -49,7 +50,7 @@ impl Comm {
     /// # Safety
     /// It must be null or live.
     #[cfg(feature = "bridge")]
-    pub(crate) unsafe fn from_raw(raw: ffi::MPI_Comm) -> Result<Self> {
+    pub unsafe fn from_raw(raw: ffi::MPI_Comm) -> Result<Self> {
         ensure_running()?;
         // SAFETY: a handle is a pointer or an integer, and so may be zero. The caller vouches for any
         // other. The duplicate is a new intracommunicator that nothing else owns, as `from_raw` asks.
@@ -67,43 +68,27 @@ impl Comm {
         }
     }
 
-    /// Fails if these are MPI's ranks, and MPI has ended.
     #[cfg(feature = "bridge")]
-    pub(crate) fn ensure_running(&self) -> Result<()> {
-        ensure!(self.0.is_none() || !is_finalized(), Input, "MPI has been finalized");
+    pub fn ensure_running(&self) -> Result<()> {
+        ensure!(!is_finalized(), Input, "MPI has been finalized");
         Ok(())
     }
 
     #[cfg(feature = "zoltan")]
-    pub(crate) fn raw(&self) -> Option<ffi::MPI_Comm> {
-        self.0.as_ref().map(|group| group.communicator.as_raw())
+    pub fn raw(&self) -> ffi::MPI_Comm {
+        self.communicator.as_raw()
     }
 
     fn owning(communicator: SimpleCommunicator) -> Self {
-        Self(Some(Rc::new(Group {
+        Self {
             rank: communicator.rank() as usize,
             size: communicator.size() as usize,
             communicator: ManuallyDrop::new(communicator),
             announcements: Cell::new(0),
             requests: RefCell::default(),
-        })))
+        }
     }
-}
 
-fn ensure_running() -> Result<()> {
-    ensure!(is_initialized() && !is_finalized(), Input, "MPI is not running; call MPI_Init first");
-    Ok(())
-}
-
-pub struct Group {
-    communicator: ManuallyDrop<SimpleCommunicator>,
-    rank: usize,
-    size: usize,
-    announcements: Cell<usize>,
-    requests: RefCell<Vec<ffi::MPI_Request>>,
-}
-
-impl Group {
     pub fn rank(&self) -> usize {
         self.rank
     }
@@ -235,6 +220,11 @@ impl Drop for Group {
             unsafe { ManuallyDrop::drop(&mut self.communicator) };
         }
     }
+}
+
+fn ensure_running() -> Result<()> {
+    ensure!(is_initialized() && !is_finalized(), Input, "MPI is not running; call MPI_Init first");
+    Ok(())
 }
 
 /// Requests that are completed however their scope is left.

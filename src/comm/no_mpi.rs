@@ -1,6 +1,6 @@
 //! What stands for the MPI group in a build without MPI: a type that has no values.
 
-use super::Reduction;
+use super::reduction::Reduction;
 
 pub enum Group {}
 

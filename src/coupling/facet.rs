@@ -10,7 +10,7 @@ pub type Shapes = [f64; 4];
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Facet {
-    /// In order round it.
+    /// In order around it.
     corners: [Point; 4],
     count: usize,
 }

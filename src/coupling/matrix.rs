@@ -6,12 +6,14 @@ use super::Coupling;
 use super::ties::Ties;
 use crate::comm::Comm;
 use crate::error::{Result, ensure, error};
-use crate::krylov::{Convergence, Krylov, KrylovOptions, System, dot_without};
+use crate::krylov::{BoundaryRows, Convergence, Krylov, KrylovOptions, System, dot_without};
 use crate::linalg::{
     DistributedMatrix, Matrix, Mode, MultiVector, Operator, Structure, TripleProduct,
 };
+use crate::plan::Options;
+use crate::problem::Unknowns;
 use crate::scalar::Scalar;
-use crate::schwarz::{Options, Schwarz, Unknowns};
+use crate::schwarz::Schwarz;
 use crate::threads::Threads;
 
 /// The matrices of separately assembled parts, joined by a [`Coupling`].
@@ -29,7 +31,7 @@ pub struct CoupledMatrix<T: Scalar> {
     local: Matrix<T>,
     ties: Ties<T>,
     is_interface: Vec<bool>,
-    boundary_rows: Vec<(usize, T)>,
+    boundary_rows: BoundaryRows<T>,
     threads: Threads,
     /// On the Neumann rows.
     reduced: RefCell<[MultiVector<T>; 2]>,
@@ -83,14 +85,32 @@ impl<T: Scalar> CoupledMatrix<T> {
             local,
             ties,
             is_interface,
-            boundary_rows: Vec::new(),
+            boundary_rows: BoundaryRows::default(),
             threads,
             reduced,
         };
-        let diagonal = matrix.diagonal().into_iter().enumerate();
-        matrix.boundary_rows =
-            diagonal.filter(|&(at, _)| matrix.ties.is_fixed[matrix.neumann_rows()[at]]).collect();
+        matrix.find_boundary_rows();
         Ok(matrix)
+    }
+
+    /// Takes new values on the same pattern. That keeps the ties, unless the rows with boundary
+    /// conditions are others: then it returns false, and is of no further use. Collective.
+    #[cfg(feature = "bridge")]
+    pub(crate) fn take_values(&mut self, values: &[T]) -> bool {
+        self.local.values_mut().copy_from_slice(values);
+        let sizes = self.local.row_sizes();
+        let fits = self.ties.are_fixed_alike(&sizes) && sizes.iter().all(|size| size.is_finite());
+        let fits = !self.comm.any(!fits);
+        if fits {
+            self.find_boundary_rows();
+        }
+        fits
+    }
+
+    fn find_boundary_rows(&mut self) {
+        let rows = self.neumann_rows().iter().copied().zip(self.diagonal());
+        self.boundary_rows =
+            BoundaryRows(rows.filter(|&(row, _)| self.ties.is_fixed[row]).collect());
     }
 
     /// The positions of the Neumann rows among this rank's, ascending.
@@ -158,7 +178,7 @@ impl<T: Scalar> CoupledMatrix<T> {
         );
         let description =
             unknowns.describe(&self.comm, self.rows())?.select(self.neumann_rows(), 1);
-        T::build_described(&self.eliminated()?, description, options)
+        Schwarz::described(&self.eliminated()?, description, None, options)
     }
 
     /// The inverse of the eliminated matrix's diagonal, found without forming that. Collective.
@@ -239,7 +259,14 @@ impl<T: Scalar> CoupledMatrix<T> {
         preconditioner.map_or(Ok(()), |given| self.check_preconditioner(given))?;
         let mut b = b.clone();
         self.accumulate_unchecked(&mut b);
-        let given = self.lift(&mut b, x);
+        let mut lifted = Default::default();
+        let multiply = |g: &mut MultiVector<T>, product: &mut MultiVector<T>| {
+            self.extend_unchecked(g);
+            self.multiply(g, product);
+            Ok(())
+        };
+        self.boundary_rows.lift(multiply, &mut b, x, &mut lifted)?;
+        [&mut b, x].into_iter().for_each(|vector| self.extend_unchecked(vector));
         let extended = preconditioner.map(|given| Extended(self, given));
         let system = System {
             comm: &self.comm,
@@ -250,37 +277,8 @@ impl<T: Scalar> CoupledMatrix<T> {
             copies: &self.ties.dirichlet_rows,
         };
         let convergence = krylov.iterate(&system, &b, x);
-        x.update(&given, |x, g| x + g);
+        x.update(&lifted[0], |x, g| x + g);
         convergence
-    }
-
-    /// Returns the boundary values `g`, and turns `A x = b` into `A (x − g) = b − A g`. A penalty would
-    /// otherwise make up all of `‖b‖`. Collective.
-    fn lift(&self, b: &mut MultiVector<T>, x: &mut MultiVector<T>) -> MultiVector<T> {
-        let [mut given, mut product] = [(); 2].map(|()| MultiVector::zeros(b.rows(), b.columns()));
-        for column in 0..b.columns() {
-            for &(at, diagonal) in self.boundary_rows() {
-                let row = self.neumann_rows()[at];
-                given.column_mut(column)[row] = b.column(column)[row] / diagonal;
-                x.column_mut(column)[row] = T::ZERO;
-            }
-        }
-        self.extend_unchecked(&mut given);
-        self.multiply(&given, &mut product);
-        // What rounding leaves of a penalty's own term would drown all other rows.
-        let is_noise = |rest: T, whole: T| rest.modulus() <= 16.0 * f64::EPSILON * whole.modulus();
-        b.update(
-            &product,
-            |b, product| if is_noise(b - product, b) { T::ZERO } else { b - product },
-        );
-        [b, x].into_iter().for_each(|vector| self.extend_unchecked(vector));
-        given
-    }
-
-    /// Those of the Neumann rows that have a boundary condition, with their diagonals. The matrix is
-    /// symmetric only on the rest, so CG must start from their values.
-    pub(crate) fn boundary_rows(&self) -> &[(usize, T)] {
-        &self.boundary_rows
     }
 
     fn check_preconditioner(&self, preconditioner: &dyn Operator<T>) -> Result<()> {

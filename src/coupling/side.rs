@@ -6,7 +6,7 @@ use rustc_hash::FxBuildHasher;
 use super::facet::Facet;
 use crate::comm::Comm;
 use crate::error::{Result, ensure, error};
-use crate::lists::Lists;
+use crate::jagged::Jagged;
 use crate::mesh::Point;
 
 /// Enough for any vector or tensor.
@@ -20,7 +20,7 @@ pub const MAX_COMPONENTS: usize = 16;
 #[derive(Clone, Debug, Default)]
 pub struct Side {
     nodes: IndexMap<i64, (Vec<f64>, Vec<i64>), FxBuildHasher>,
-    facets: Lists<i64>,
+    facets: Jagged<i64>,
 }
 
 /// A facet with the ids of the rows at each corner.

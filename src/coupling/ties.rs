@@ -10,8 +10,9 @@ use super::chains::{Equations, Term, resolve};
 use super::{Coupling, Link};
 use crate::comm::{Address, Comm, Directory, Post};
 use crate::error::{Result, error};
+use crate::indices::Interner;
+use crate::jagged::Jagged;
 use crate::linalg::{Import, MultiVector, Numbering, RowSize, weighted_sum};
-use crate::lists::{Interner, Lists};
 use crate::scalar::Scalar;
 
 pub struct Ties<T> {
@@ -21,11 +22,17 @@ pub struct Ties<T> {
     pub dirichlet_rows: Vec<usize>,
     /// Which rows have a boundary condition.
     pub is_fixed: Vec<bool>,
+    /// Fills each row from its first copy.
+    #[cfg_attr(
+        not(feature = "bridge"),
+        expect(dead_code, reason = "only the C API takes new values")
+    )]
+    copies: Import,
     /// The rows that are tied to others, either way.
     pub interface: Vec<usize>,
     /// For each of those, its row of `E` and of `N`. Columns are positions among the `masters`.
-    pub extension: Lists<(u32, f64)>,
-    pub gathering: Lists<(u32, f64)>,
+    pub extension: Jagged<(u32, f64)>,
+    pub gathering: Jagged<(u32, f64)>,
     /// The Neumann rows that this rank's interface is tied to, as their holders count those.
     masters: Vec<Address>,
     /// Fetches every rank's part of each master's sum, by ascending rank.
@@ -41,10 +48,7 @@ impl<T: Scalar> Ties<T> {
         let directory = Directory::new(comm, ids);
         let firsts = directory.addresses(ids);
         let copies = Import::new(comm, &firsts);
-        let mut totals = vec![RowSize::default(); ids.len()];
-        copies.send_back(|row| sizes[row]).into_iter().for_each(|(row, part)| totals[row] += part);
-        let is_fixed: Vec<_> =
-            copies.fetch(|row| totals[row]).iter().map(RowSize::is_fixed).collect();
+        let is_fixed = fixed_rows(&copies, sizes);
 
         let mut equations = equations(coupling, &directory)?;
         equations.retain(|&row, _| !is_fixed[row]);
@@ -67,7 +71,7 @@ impl<T: Scalar> Ties<T> {
         interface.dedup();
 
         let mut masters = Interner::default();
-        let numbered: Lists<_> = (interface.iter())
+        let numbered: Jagged<_> = (interface.iter())
             .map(|&row| {
                 terms(row)
                     .map(|term| (masters.number(term.address), term.weights))
@@ -91,7 +95,7 @@ impl<T: Scalar> Ties<T> {
 
         let mut sharers = holders.send_back(|master| comm.address(master));
         sharers.sort_unstable();
-        let sharers = Lists::grouped(ids.len(), sharers.iter().copied());
+        let sharers = Jagged::grouped(ids.len(), sharers.iter().copied());
         let sharers = holders.fetch_lists(|row| sharers[row].iter().copied());
         Ok(Self {
             masters: holders
@@ -103,9 +107,16 @@ impl<T: Scalar> Ties<T> {
             neumann_rows,
             dirichlet_rows,
             is_fixed,
+            copies,
             interface,
             buffers: RefCell::default(),
         })
+    }
+
+    /// Whether rows of these `sizes` have the same boundary conditions, on this rank. Collective.
+    #[cfg(feature = "bridge")]
+    pub fn are_fixed_alike(&self, sizes: &[RowSize]) -> bool {
+        fixed_rows(&self.copies, sizes) == self.is_fixed
     }
 
     /// The one exchange. `contribute` adds to this rank's part of each master's sum; `meanwhile` runs
@@ -145,11 +156,11 @@ impl<T: Scalar> Ties<T> {
     }
 
     /// `N` and `E` whole, with the numbering of their columns.
-    pub fn matrices(&self, comm: &Comm) -> ([Lists<(u32, f64)>; 2], Numbering) {
+    pub fn matrices(&self, comm: &Comm) -> ([Jagged<(u32, f64)>; 2], Numbering) {
         let mut numbering = Numbering::new(comm, self.neumann_rows.len());
         let numbers: Vec<_> = self.masters.iter().map(|&master| numbering.number(master)).collect();
-        let whole = |on_interface: &Lists<(u32, f64)>| {
-            let mut rows = Lists::default();
+        let whole = |on_interface: &Jagged<(u32, f64)>| {
+            let mut rows = Jagged::default();
             for row in 0..self.is_fixed.len() {
                 match self.interface.binary_search(&row) {
                     Ok(at) => rows.push(
@@ -167,6 +178,13 @@ impl<T: Scalar> Ties<T> {
         };
         ([whole(&self.gathering), whole(&self.extension)], numbering)
     }
+}
+
+/// Which rows have a boundary condition once their `copies` are summed. Collective.
+fn fixed_rows(copies: &Import, sizes: &[RowSize]) -> Vec<bool> {
+    let mut totals = vec![RowSize::default(); sizes.len()];
+    copies.send_back(|row| sizes[row]).into_iter().for_each(|(row, part)| totals[row] += part);
+    copies.fetch(|row| totals[row]).iter().map(RowSize::is_fixed).collect()
 }
 
 /// Brings the links of each Dirichlet row to its first holder. Collective.

@@ -18,7 +18,7 @@ const NEGLIGIBLE: f64 = 1e-12;
 pub enum Scheme {
     /// Each node takes the value at the nearest point of the other side.
     Interpolation,
-    /// The L2 projection with a lumped mass matrix: each node takes a mean round it.
+    /// The L2 projection with a lumped mass matrix: each node takes a mean around it.
     Projection,
 }
 

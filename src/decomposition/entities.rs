@@ -7,7 +7,8 @@ use std::cmp::Reverse;
 
 use super::{Decomposition, Node, SubdomainId};
 use crate::graph::UnionFind;
-use crate::lists::{Interner, Lists, NONE};
+use crate::indices::{Interner, NONE};
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 use crate::threads::Strided;
 
@@ -67,7 +68,7 @@ impl Interface {
                 shared.push(node);
             }
         }
-        let shared = Lists::grouped(
+        let shared = Jagged::grouped(
             classes.keys().len(),
             shared.iter().map(|&node| (class_of[node as usize] as usize, node)),
         );
@@ -101,7 +102,7 @@ impl Interface {
         );
         let entities: Vec<_> = of_classes.into_iter().flatten().collect();
 
-        let entities_of = Lists::grouped(
+        let entities_of = Jagged::grouped(
             classes.keys().len(),
             entities.iter().map(|entity| entity.class as usize).zip(0..),
         );
@@ -132,7 +133,7 @@ impl Interface {
 
 /// Splits `nodes` into connected pieces. Two nodes are connected if they are neighbours or have one
 /// in common, for pressures do not couple to each other, nor do the steps of a staircase interface.
-fn pieces(graph: &Lists<u32>, nodes: &[u32], first_reached_by: &mut [u32]) -> Vec<Vec<u32>> {
+fn pieces(graph: &Jagged<u32>, nodes: &[u32], first_reached_by: &mut [u32]) -> Vec<Vec<u32>> {
     let reach =
         |node: u32| graph[node as usize].iter().map(|&other| other as usize).chain([node as usize]);
     let mut sets = UnionFind::new(nodes.len());
@@ -183,7 +184,7 @@ fn kind(members: &[u32], multiplicity: usize, nodes: &[Node]) -> EntityKind {
 fn find_roots(
     mut present: Vec<u32>,
     classes: &[Class<'_>],
-    entities_of: &Lists<u32>,
+    entities_of: &Jagged<u32>,
     roots: &mut [Vec<u32>],
 ) {
     present.sort_unstable_by_key(|&class| (Reverse(classes[class as usize].1.len()), class));

@@ -1,11 +1,11 @@
 //! One rank's cells, as users hand them over.
 
-use super::partition::Cut;
-use super::{SubdomainId, Subdomains, hosted};
+use super::{LocalGraph, SubdomainId, Subdomains, hosted};
 use crate::comm::Comm;
 use crate::error::{Result, ensure};
+use crate::indices::Interner;
+use crate::jagged::Jagged;
 use crate::linalg::BlockPattern;
-use crate::lists::{Interner, Lists};
 
 /// This rank's cells of a distributed mesh, with the matrix rows that belong to each.
 ///
@@ -16,7 +16,7 @@ pub struct Mesh {
     pub(crate) dimension: usize,
     pub(crate) cells: Cells,
     pub(crate) vertex_ids: Vec<i64>,
-    pub(crate) coordinates: Lists<f64>,
+    pub(crate) coordinates: Jagged<f64>,
     pub(crate) neighbours: Vec<[i64; 2]>,
     pub(crate) partition: Option<Vec<usize>>,
 }
@@ -24,9 +24,9 @@ pub struct Mesh {
 #[derive(Clone, Debug, Default)]
 pub struct Cells {
     pub ids: Vec<i64>,
-    pub vertices: Lists<i64>,
-    pub rows: Lists<i64>,
-    pub data: Lists<f64>,
+    pub vertices: Jagged<i64>,
+    pub rows: Jagged<i64>,
+    pub data: Jagged<f64>,
 }
 
 /// The `(row id, subdomain)` pairs that one rank knows of. They may repeat.
@@ -88,7 +88,7 @@ impl Mesh {
         &self,
         comm: &Comm,
         subdomains: Subdomains,
-        graph: Lists<u32>,
+        graph: Jagged<u32>,
         edge_weights: Option<&[usize]>,
     ) -> Result<Vec<SubdomainId>> {
         let cells = self.cells.ids.len();
@@ -106,25 +106,29 @@ impl Mesh {
             })())?;
             return Ok(hosted(comm, &labels.iter().map(|&label| label as u32).collect::<Vec<_>>()));
         }
-        let rows: rustc_hash::FxHashSet<_> = self.cells.rows.items().iter().collect();
         let pattern = BlockPattern::new(vec![1; cells], graph);
-        Cut { pattern: &pattern, nodes: cells, rows: rows.len(), edge_weights, places: None }
-            .homes(comm, subdomains)
+        LocalGraph { pattern: &pattern, nodes: cells, rows: self.rows(), edge_weights }
+            .cut(comm, subdomains)
+    }
+
+    /// How many rows this rank's cells have.
+    pub(crate) fn rows(&self) -> usize {
+        self.cells.rows.items().iter().collect::<rustc_hash::FxHashSet<_>>().len()
     }
 }
 
 impl Cells {
     /// The graph of the cells that have rows in common, and how many on each of its edges.
-    fn sharing_rows(&self) -> (Lists<u32>, Vec<usize>) {
+    fn sharing_rows(&self) -> (Jagged<u32>, Vec<usize>) {
         /// A row in more cells than this, such as a global constraint, says nothing of nearness.
         const MAX_CELLS: usize = 256;
         let mut numbers = Interner::default();
         let rows = self.rows.map(|&id| numbers.number(id) as usize);
-        let cells_of = Lists::grouped(
+        let cells_of = Jagged::grouped(
             numbers.keys().len(),
             rows.pairs().map(|(cell, row)| (row, cell as u32)),
         );
-        let (mut graph, mut weights, mut met) = (Lists::default(), Vec::new(), Vec::new());
+        let (mut graph, mut weights, mut met) = (Jagged::default(), Vec::new(), Vec::new());
         for (cell, rows) in (0..).zip(rows.iter()) {
             let around = rows.iter().map(|&row| &cells_of[row]).filter(|at| at.len() <= MAX_CELLS);
             met.clear();

@@ -1,8 +1,8 @@
 //! Algebraic overlap: layers of neighbours in the graph of the matrix.
 
 use crate::comm::Address;
+use crate::jagged::Jagged;
 use crate::linalg::{Import, Pattern};
-use crate::lists::Lists;
 
 /// Adds `layers` layers to each of `sets`. Collective.
 ///
@@ -10,7 +10,7 @@ use crate::lists::Lists;
 /// such *covered* ghosts there are. The ghosts after them occur only as columns of those rows.
 pub fn grow(mut pattern: Pattern, sets: &mut [Vec<u32>], layers: usize) -> (Pattern, usize) {
     let owned = pattern.owned_nodes();
-    let mut ghost_rows: Lists<Address> = Lists::default();
+    let mut ghost_rows: Jagged<Address> = Jagged::default();
     // The outermost layer of each set begins here.
     let mut frontiers = vec![0; sets.len()];
     let mut member_of: Vec<usize> = Vec::new();
@@ -54,7 +54,7 @@ pub fn grow(mut pattern: Pattern, sets: &mut [Vec<u32>], layers: usize) -> (Patt
 }
 
 /// Appends the rows of the ghosts that have none yet.
-fn fetch_rows(pattern: &Pattern, ghost_rows: &mut Lists<Address>) {
+fn fetch_rows(pattern: &Pattern, ghost_rows: &mut Jagged<Address>) {
     let Pattern { local, numbering, .. } = pattern;
     let row =
         |node: usize| local.graph()[node].iter().map(|&other| numbering.address(other as usize));

@@ -1,26 +1,16 @@
 //! The disjoint partition of the finest level into subdomains.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::{Node, SubdomainId};
+use super::SubdomainId;
 use crate::comm::Comm;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, error};
 use crate::graph;
-use crate::linalg::{BlockPattern, Pattern};
-use crate::lists::Lists;
-use crate::threads::Threads;
-
-/// Up to this many rows, factoring the whole matrix is faster than iterating.
-const DIRECT_ROWS: usize = 6000;
-
-/// Automatic subdomains are no smaller than this, or their coarse space would rival them.
-/// Boxes have fewer vertices, and may be half as large.
-const MIN_ROWS: usize = 600;
-
-/// Automatic subdomains are just large enough that a layer of overlap grows them by this factor.
-const OVERLAP_GROWTH: f64 = 2.2;
+use crate::jagged::Jagged;
+use crate::linalg::BlockPattern;
 
 /// How many subdomains a level has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +22,7 @@ pub enum Subdomains {
     OnePerRank,
     /// This many over all ranks, or fewer if there are too few nodes.
     Count(usize),
-    /// Of about this many rows each.
+    /// Of about this many rows each: boxes if all nodes have coordinates, else parts of the graph.
     Size(usize),
 }
 
@@ -44,83 +34,77 @@ impl Subdomains {
     }
 }
 
+impl fmt::Display for Subdomains {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Automatic => f.write_str("automatic subdomains"),
+            Self::OnePerRank => f.write_str("one subdomain a rank"),
+            Self::Count(1) => f.write_str("one subdomain"),
+            Self::Count(count) => write!(f, "{count} subdomains"),
+            Self::Size(rows) => write!(f, "subdomains of {rows} rows"),
+        }
+    }
+}
+
 /// The subdomains of each owned node.
 pub struct Partition {
     /// The one that it counts towards.
     pub homes: Vec<SubdomainId>,
     /// All that are known to hold it, in order. The home is among them.
-    pub sharers: Lists<SubdomainId>,
+    pub sharers: Jagged<SubdomainId>,
     /// With geometric overlap, all that hold it once they have grown.
-    pub cover: Option<Lists<SubdomainId>>,
+    pub cover: Option<Jagged<SubdomainId>>,
 }
 
-/// This rank's part of a graph that is to be cut into subdomains.
-pub struct Cut<'a> {
+/// This rank's part of a graph that METIS is to cut into subdomains.
+pub struct LocalGraph<'a> {
     pub pattern: &'a BlockPattern,
     /// How many of the pattern's nodes are this rank's, and how many matrix rows they stand for.
     pub nodes: usize,
     pub rows: usize,
     /// Only for a pattern that is undirected, and has no loops and no other nodes.
     pub edge_weights: Option<&'a [usize]>,
-    /// Of this rank's nodes, with the threads that may cut by them.
-    pub places: Option<(&'a [[f64; 3]], &'a Threads)>,
 }
 
-impl Cut<'_> {
+impl LocalGraph<'_> {
     /// Cuts each rank's nodes on their own, so that hardly a row has to move. Collective.
-    pub fn homes(&self, comm: &Comm, subdomains: Subdomains) -> Result<Vec<SubdomainId>> {
-        let Self { pattern, nodes, rows, edge_weights, places } = *self;
-        let (total_nodes, total_rows) = (comm.sum(nodes), comm.sum(rows));
-        let each_rank = |parts: usize| {
-            let parts = parts.max(1).min(nodes);
-            (comm.sum_below(parts), parts)
-        };
-        let in_total = |count: usize| {
-            let label_at = |node: usize| {
-                (node as u128 * count.min(total_nodes) as u128 / total_nodes.max(1) as u128)
-                    as usize
-            };
-            let before = comm.sum_below(nodes);
-            // A rank whose share is no whole subdomain joins the next rank's first.
-            (label_at(before), label_at(before + nodes) - label_at(before))
-        };
+    pub fn cut(&self, comm: &Comm, subdomains: Subdomains) -> Result<Vec<SubdomainId>> {
+        let Self { pattern, nodes, rows, edge_weights } = *self;
         let (first, parts) = match subdomains {
             Subdomains::OnePerRank => return Ok(vec![SubdomainId::of_rank(comm); nodes]),
-            Subdomains::Count(count) => in_total(count),
-            Subdomains::Size(size) => each_rank((rows + size / 2) / size),
-            Subdomains::Automatic if total_rows <= DIRECT_ROWS => in_total(1),
+            Subdomains::Count(count) => share_of(count, comm, nodes),
+            Subdomains::Size(size) => {
+                let parts = (rows.saturating_add(size / 2) / size).max(1).min(nodes);
+                (comm.sum_below(parts), parts)
+            }
             Subdomains::Automatic => {
-                let size = automatic_size(pattern, nodes) * rows / pattern.starts()[nodes].max(1);
-                let parts = |least: usize| (rows / size.max(least)).max(1).min(nodes);
-                let everywhere = !comm.any(places.is_none());
-                if let Some((places, threads)) = places.filter(|_| everywhere) {
-                    let labels =
-                        graph::slice(pattern.graph(), places, parts(MIN_ROWS / 2), threads);
-                    let first =
-                        comm.sum_below(labels.iter().max().map_or(0, |&last| last as usize + 1));
-                    return Ok(hosted(
-                        comm,
-                        &labels.iter().map(|label| first as u32 + label).collect::<Vec<_>>(),
-                    ));
-                }
-                each_rank(parts(MIN_ROWS))
+                return Err(error!(Internal, "the plan left the subdomains open"));
             }
         };
         let sizes: Vec<_> = pattern.sizes().take(nodes).collect();
-        let parts = match edge_weights {
+        let parts = match (edge_weights, subdomains) {
             _ if parts <= 1 => Ok(vec![0; nodes]),
-            Some(_) => graph::partition(pattern.graph(), &sizes, edge_weights, parts),
-            None if subdomains == Subdomains::Automatic => {
-                graph::partition_quickly(pattern.graph(), &sizes, parts)
-            }
-            None => {
-                graph::partition(&graph::undirected(pattern.graph(), nodes), &sizes, None, parts)
-            }
+            (Some(_), _) => graph::partition(pattern.graph(), &sizes, edge_weights, parts),
+            (None, Subdomains::Size(_)) => graph::partition_quickly(pattern.graph(), &sizes, parts),
+            _ => graph::partition(&graph::undirected(pattern.graph(), nodes), &sizes, None, parts),
         };
         let labels: Vec<_> =
             comm.agree(parts)?.into_iter().map(|part| first as u32 + part).collect();
         Ok(hosted(comm, &labels))
     }
+}
+
+/// The first of `count` subdomains that fall to a rank with so many `nodes`, and how many do. If
+/// there are enough, each rank with nodes gets one before any gets a second. Collective.
+fn share_of(count: usize, comm: &Comm, nodes: usize) -> (usize, usize) {
+    let count = count.min(comm.sum(nodes));
+    let assured = usize::from(count >= comm.sum(nodes.min(1))).min(nodes);
+    let (rest, weight) = (count - comm.sum(assured), nodes - assured);
+    let (before, total) = (comm.sum_below(weight), comm.sum(weight).max(1) as u128);
+    let due = |weight: usize| ((weight as u128 * rest as u128 + total / 2) / total) as usize;
+    // A rank that gets none joins the next subdomain, or the last.
+    let first = (comm.sum_below(assured) + due(before)).min(count.saturating_sub(1));
+    (first, assured + due(before + weight) - due(before))
 }
 
 pub fn check_labels(labels: &[usize]) -> Result<()> {
@@ -162,78 +146,29 @@ pub fn hosted(comm: &Comm, labels: &[u32]) -> Vec<SubdomainId> {
 
 impl Partition {
     pub fn disjoint(homes: Vec<SubdomainId>) -> Self {
-        let sharers = Lists::from_parts((0..=homes.len()).collect(), homes.clone());
+        let sharers = Jagged::from_parts((0..=homes.len()).collect(), homes.clone());
         Self { homes, sharers, cover: None }
     }
 
-    /// Collective.
-    pub fn cut(
-        pattern: &Pattern,
-        of: &[Node],
-        subdomains: Subdomains,
-        threads: &Threads,
-    ) -> Result<Self> {
-        let places: Option<Vec<_>> =
-            of.iter().map(|node| node.has_position().then_some(node.position)).collect();
-        let (nodes, rows) = (pattern.owned_nodes(), pattern.owned_rows());
-        let cut = Cut {
-            pattern: &pattern.local,
-            nodes,
-            rows,
-            edge_weights: None,
-            places: places.as_deref().map(|places| (places, threads)),
-        };
-        cut.homes(&pattern.comm, subdomains).map(Self::disjoint)
-    }
-
     /// From the subdomains that hold each node, of which the lowest is its home.
-    pub fn among(sharers: Lists<SubdomainId>) -> Self {
+    pub fn among(sharers: Jagged<SubdomainId>) -> Self {
         let sharers = sharers.into_sets();
         Self { homes: sharers.iter().map(|ids| ids[0]).collect(), sharers, cover: None }
     }
 
     /// From the subdomains that hold each node. Its home is `preferred` if that is among them, or if
     /// there is none, and else the lowest.
-    pub fn from_sharers(sharers: Lists<SubdomainId>, preferred: SubdomainId) -> Self {
+    pub fn from_sharers(sharers: Jagged<SubdomainId>, preferred: SubdomainId) -> Self {
         let home = |ids: &[SubdomainId]| match ids.iter().min() {
             Some(&lowest) if !ids.contains(&preferred) => lowest,
             _ => preferred,
         };
         let homes: Vec<_> = sharers.iter().map(home).collect();
-        let with_homes: Lists<_> = sharers
+        let with_homes: Jagged<_> = sharers
             .iter()
             .zip(&homes)
             .map(|(ids, home)| ids.iter().chain([home]).copied())
             .collect();
         Self { homes, sharers: with_homes.into_sets(), cover: None }
     }
-}
-
-impl SubdomainId {
-    pub fn of_rank(comm: &Comm) -> Self {
-        Self { label: comm.rank() as u32, host: comm.rank() as u32 }
-    }
-}
-
-/// The rows of a good subdomain, from how balls grow around a few nodes. That sees the dimension
-/// and the stencil without being told either.
-fn automatic_size(pattern: &BlockPattern, nodes: usize) -> usize {
-    const SAMPLES: usize = 9;
-    let ball = |sample: usize| {
-        // Irrational strides keep the samples off the planes of a structured grid.
-        let centre = ((sample as f64 * 0.618_033_988_75 + 0.37).fract() * nodes as f64) as u32;
-        let (mut seen, mut layer) = (FxHashSet::from_iter([centre]), vec![centre]);
-        let mut rows = pattern.size(centre as usize);
-        loop {
-            let reached = layer.iter().flat_map(|&node| &pattern.graph()[node as usize]).copied();
-            layer = reached.filter(|&node| (node as usize) < nodes && seen.insert(node)).collect();
-            let grown = rows + layer.iter().map(|&node| pattern.size(node as usize)).sum::<usize>();
-            if grown as f64 <= OVERLAP_GROWTH * rows as f64 {
-                return rows;
-            }
-            rows = grown;
-        }
-    };
-    // Balls that meet the boundary stop early, so the largest speaks for the interior.
-    (0..SAMPLES.min(nodes)).map(ball).max().unwrap_or(0)
 }

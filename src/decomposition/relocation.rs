@@ -4,8 +4,9 @@ use bytemuck::{Pod, Zeroable};
 
 use super::{Layout, Partition, SubdomainId};
 use crate::comm::{Address, Post};
+use crate::indices::{Interner, NONE};
+use crate::jagged::{Jagged, prefix_sums};
 use crate::linalg::{Import, MultiVector, Numbering, Pattern, Slabs};
-use crate::lists::{Interner, Lists, NONE, prefix_sums};
 use crate::scalar::Scalar;
 use crate::threads::{Ragged, Strided, Threads};
 
@@ -59,7 +60,7 @@ impl Relocation {
         let mut null_space = MultiVector::zeros(pattern.owned_rows(), layout.null_space.columns());
         all.of_rows(old.starts(), starts).forward(&layout.null_space, &mut null_space);
         let layout = Layout { nodes: all.fetch(|node| layout.nodes[node]), null_space };
-        let moved = |ids: &Lists<SubdomainId>| all.fetch_lists(|node| ids[node].iter().copied());
+        let moved = |ids: &Jagged<SubdomainId>| all.fetch_lists(|node| ids[node].iter().copied());
         let (sharers, cover) = (moved(&partition.sharers), partition.cover.as_ref().map(moved));
         relocation.row_addresses.reserve_exact(given.owned_rows());
         for (first, size) in
@@ -97,7 +98,7 @@ impl Relocation {
         given: &Pattern,
         addresses: &[Address],
         threads: &Threads,
-    ) -> (Lists<u32>, Numbering) {
+    ) -> (Jagged<u32>, Numbering) {
         let (old, origins, me) = (given.local.graph(), &self.origins, given.comm.rank() as u32);
         let addressed = |node: usize| old[node].iter().map(|&other| addresses[other as usize]);
         let arrived = self.import.fetch_lists(addressed);
@@ -125,7 +126,7 @@ impl Relocation {
             },
         );
         let (mut graph, mut numbering) =
-            (Lists::from_parts(offsets, items), Numbering::new(&given.comm, origins.len()));
+            (Jagged::from_parts(offsets, items), Numbering::new(&given.comm, origins.len()));
         let mut newcomers = arrived.iter();
         for (node, &origin) in origins.iter().enumerate().filter(|_| given.comm.size() > 1) {
             let (slots, number) = (&mut graph[node], |(address, slot): (Address, &mut u32)| {
@@ -191,6 +192,20 @@ impl Relocation {
         );
         changed
     }
+
+    /// The reverse of [`Self::move_values`]. Collective.
+    pub fn given_values<T: Scalar>(&self, pattern: &Pattern, values: &[T]) -> Vec<T> {
+        let (local, starts) = (&pattern.local, &self.given_slabs);
+        let mut given = vec![T::ZERO; starts[starts.len() - 1]];
+        let mut put = |origin: usize, slab: &[T]| {
+            given[starts[origin]..starts[origin + 1]].copy_from_slice(slab)
+        };
+        for (node, &origin) in self.origins.iter().enumerate().filter(|&(_, &at)| at != NONE) {
+            put(origin as usize, &values[local.slab(node)]);
+        }
+        self.import.send_back_slices(|target| &values[local.slab(self.newcomers[target])], put);
+        given
+    }
 }
 
 /// The homes and the sources of `arrivals`, by home and then by id. Each home's come mostly in order.
@@ -198,7 +213,7 @@ fn sorted(arrivals: &[Arrival]) -> (Vec<SubdomainId>, Vec<Address>) {
     let mut homes = Interner::default();
     let numbers: Vec<_> =
         arrivals.iter().map(|arrival| homes.number(arrival.home) as usize).collect();
-    let mut members = Lists::grouped(homes.keys().len(), numbers.iter().copied().zip(0_u32..));
+    let mut members = Jagged::grouped(homes.keys().len(), numbers.iter().copied().zip(0_u32..));
     let mut order: Vec<_> = (0..members.len()).collect();
     order.sort_unstable_by_key(|&number| homes.keys()[number]);
     let mut sorted = (Vec::with_capacity(arrivals.len()), Vec::with_capacity(arrivals.len()));

@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Partition, SubdomainId};
 use crate::comm::{Address, Post};
+use crate::jagged::Jagged;
 use crate::linalg::Pattern;
-use crate::lists::Lists;
 use crate::threads::Threads;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -27,7 +27,7 @@ pub fn cover_couplings(
     pattern: &Pattern,
     partition: &Partition,
     threads: &Threads,
-) -> Lists<SubdomainId> {
+) -> Jagged<SubdomainId> {
     let (owned, given) = (pattern.owned_nodes(), &partition.sharers);
     let homes = pattern.with_ghosts(&partition.homes);
     let of_ghosts = pattern.node_halo.fetch_lists(|node| given[node].iter().copied());
@@ -55,14 +55,14 @@ pub fn cover_couplings(
     let post: Post<_> = joins.items().iter().map(|&join| (join.node.rank, join)).collect();
     let added = post.deliver_flat(&pattern.comm);
     let added = added.iter().map(|added| (added.node.index as usize, added.subdomain));
-    Lists::grouped(owned, given.pairs().chain(added)).into_sets()
+    Jagged::grouped(owned, given.pairs().chain(added)).into_sets()
 }
 
 /// The nodes of each subdomain hosted here, given the sharers of the owned nodes. Those of other
 /// ranks become ghosts. Collective.
 pub fn members(
     pattern: &mut Pattern,
-    sharers: &Lists<SubdomainId>,
+    sharers: &Jagged<SubdomainId>,
 ) -> BTreeMap<SubdomainId, Vec<u32>> {
     let Pattern { comm, numbering, .. } = pattern;
     let (me, mut post) = (comm.rank() as u32, Post::new());

@@ -1,29 +1,14 @@
 //! Groups subdomains into subregions, which are the subdomains of the next level.
 
-use std::collections::BTreeMap;
-
-use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 
+use super::subdomain_graph::SubdomainGraph;
 use super::{Decomposition, SubdomainId};
 use crate::comm::{Comm, Post};
 use crate::error::Result;
 use crate::graph;
-use crate::lists::Lists;
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
-
-/// The subdomains hosted here, joined to those that they share nodes with.
-pub struct SubdomainGraph {
-    pub labels: Vec<u32>,
-    pub edges: Lists<Edge>,
-}
-
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub struct Edge {
-    pub to: SubdomainId,
-    pub shared_nodes: u32,
-}
 
 /// The subregion of each subdomain hosted here, among at most `count` that are spread evenly over
 /// the ranks. Collective.
@@ -43,22 +28,6 @@ pub fn subregions<T: Scalar>(
 }
 
 impl SubdomainGraph {
-    fn new<T>(decomposition: &Decomposition<T>) -> Self {
-        let Decomposition { subdomains, sharers, .. } = decomposition;
-        let edges = subdomains.iter().map(|subdomain| {
-            let mut shared = BTreeMap::new();
-            let others = subdomain.closure.iter().flat_map(|&node| &sharers[node as usize]);
-            others
-                .filter(|&&id| id != subdomain.id)
-                .for_each(|&id| *shared.entry(id).or_insert(0) += 1);
-            shared.into_iter().map(|(to, shared_nodes)| Edge { to, shared_nodes })
-        });
-        Self {
-            labels: subdomains.iter().map(|subdomain| subdomain.id.label).collect(),
-            edges: edges.collect(),
-        }
-    }
-
     fn partition(&self, comm: &Comm, count: usize) -> Result<Vec<u32>> {
         #[cfg(feature = "zoltan")]
         if let Some(raw) = comm.raw().filter(|_| comm.size() > 1) {
@@ -85,7 +54,7 @@ impl SubdomainGraph {
                 let mut sorted = labels.to_vec();
                 sorted.sort_unstable();
                 let vertex: FxHashMap<u32, u32> = sorted.into_iter().zip(0..).collect();
-                let graph = Lists::grouped(
+                let graph = Jagged::grouped(
                     labels.len(),
                     arcs.iter().map(|[from, to, _]| (vertex[from] as usize, vertex[to])),
                 );

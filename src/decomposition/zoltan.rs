@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 
 use mpi::ffi::MPI_Comm;
 
-use super::subregions::SubdomainGraph;
+use super::subdomain_graph::SubdomainGraph;
 use crate::error::{Result, ensure};
 
 #[allow(

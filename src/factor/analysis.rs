@@ -5,17 +5,18 @@ use std::cmp::Reverse;
 use super::{ordering, panel};
 use crate::error::Result;
 use crate::graph;
+use crate::indices::{NONE, invert};
+use crate::jagged::Jagged;
 use crate::linalg::BlockPattern;
-use crate::lists::{Lists, NONE, invert};
 
 /// All that a factorization needs and that depends on the pattern alone.
 ///
 /// A *front* is a dense matrix on some *pivot* nodes, which are eliminated together, and on their
 /// *border*, the later nodes that they couple to. Fronts come in postorder.
 pub struct Analysis {
-    pub(super) pivots: Lists<u32>,
+    pub(super) pivots: Jagged<u32>,
     /// In order of elimination.
-    pub(super) borders: Lists<u32>,
+    pub(super) borders: Jagged<u32>,
     pub(super) children: Vec<u32>,
     /// When each node is eliminated.
     pub(super) turn: Vec<u32>,
@@ -58,7 +59,7 @@ impl Analysis {
         let (parents, shapes) = elimination_tree(&graph, &sizes, &order);
         let (front_of, children) = postorder(&parents, &merge_fronts(&parents, shapes));
 
-        let pivots = Lists::grouped(
+        let pivots = Jagged::grouped(
             children.len(),
             front_of.iter().map(|&front| front as usize).zip(order.iter().copied()),
         );
@@ -76,7 +77,7 @@ impl Analysis {
 }
 
 /// The parent and the shape of each node's own front, with nodes numbered as in `order`.
-fn elimination_tree(graph: &Lists<u32>, sizes: &[usize], order: &[u32]) -> (Vec<u32>, Vec<Shape>) {
+fn elimination_tree(graph: &Jagged<u32>, sizes: &[usize], order: &[u32]) -> (Vec<u32>, Vec<Shape>) {
     let position = invert(order);
     let mut parents = vec![NONE; order.len()];
     let mut shapes: Vec<_> = order
@@ -103,7 +104,7 @@ fn elimination_tree(graph: &Lists<u32>, sizes: &[usize], order: &[u32]) -> (Vec<
 fn merge_fronts(parents: &[u32], mut shapes: Vec<Shape>) -> Vec<bool> {
     let edges = parents.iter().zip(0_usize..).filter(|&(&parent, _)| parent != NONE);
     let mut children =
-        Lists::grouped(parents.len(), edges.map(|(&parent, child)| (parent as usize, child)));
+        Jagged::grouped(parents.len(), edges.map(|(&parent, child)| (parent as usize, child)));
     let mut merged = vec![false; parents.len()];
     for node in 0..parents.len() {
         children[node].sort_by_key(|&child| Reverse(shapes[child].border));
@@ -143,8 +144,13 @@ fn postorder(parents: &[u32], merged: &[bool]) -> (Vec<u32>, Vec<u32>) {
 }
 
 /// A front's border is what its pivots and its children's borders reach beyond it.
-fn borders(graph: &Lists<u32>, pivots: &Lists<u32>, children: &[u32], turn: &[u32]) -> Lists<u32> {
-    let mut borders = Lists::default();
+fn borders(
+    graph: &Jagged<u32>,
+    pivots: &Jagged<u32>,
+    children: &[u32],
+    turn: &[u32],
+) -> Jagged<u32> {
+    let mut borders = Jagged::default();
     let mut last_seen_by = vec![usize::MAX; graph.len()];
     let (mut waiting, mut border) = (Vec::new(), Vec::new());
     for front in 0..pivots.len() {

@@ -5,8 +5,9 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use crate::error::{Result, ensure};
+use crate::indices::NONE;
+use crate::jagged::Jagged;
 use crate::linalg::{BlockMatrix, BlockPattern, Mode, MultiVector, Operator};
-use crate::lists::{Lists, NONE};
 use crate::scalar::Scalar;
 
 /// A pivot this much smaller than its row is replaced, lest it wreck the later rows.
@@ -15,7 +16,7 @@ const SMALL_PIVOT: f64 = 1e-12;
 /// The entries that ILU(k) keeps.
 pub struct IluPattern {
     /// The sorted columns of `L + U`.
-    rows: Lists<u32>,
+    rows: Jagged<u32>,
     /// Where each diagonal lies among all entries.
     diagonals: Vec<usize>,
 }
@@ -24,7 +25,7 @@ impl IluPattern {
     /// Entries of the matrix have level 0, and eliminating with levels `a` and `b` fills at `a + b + 1`.
     pub fn new(pattern: &BlockPattern, fill: usize) -> Self {
         let fill = fill.min(pattern.row_count()) as u32;
-        let (mut rows, mut diagonals) = (Lists::<u32>::default(), Vec::new());
+        let (mut rows, mut diagonals) = (Jagged::<u32>::default(), Vec::new());
         let mut levels: Vec<u32> = Vec::new();
         let mut level_of = vec![NONE; pattern.row_count()];
         let (mut pending, mut columns) = (BinaryHeap::new(), Vec::new());

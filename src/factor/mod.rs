@@ -41,8 +41,7 @@ impl Symmetry {
 
 /// A fixed vector without structure, of magnitudes between 1/2 and 1, to test a matrix with.
 pub fn probe(row: usize) -> f64 {
-    let mixed = (row as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    let bits = (mixed ^ (mixed >> 29)).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 32;
+    let bits = crate::indices::scrambled(row as u64) >> 32;
     let magnitude = 0.5 + bits as f64 / (1_u64 << 33) as f64;
     if bits & 0x100 == 0 { magnitude } else { -magnitude }
 }

@@ -10,9 +10,9 @@ use faer::Par;
 use super::front::Front;
 use super::triangular::Factor;
 use super::{Analysis, Symmetry, panel};
+use crate::jagged::Jagged;
 use crate::linalg::simd::{add, dispatch};
 use crate::linalg::{BlockMatrix, by_node_size};
-use crate::lists::Lists;
 use crate::scalar::{Scalar, Stored};
 
 /// Runs that are shorter than this on average are faster added entry by entry.
@@ -80,7 +80,7 @@ impl<T: Scalar> Task<'_, T> {
         let transpose = (symmetry == Symmetry::General).then(|| matrix.transpose());
         let mut factor = Factor {
             symmetry,
-            rows: Lists::default(),
+            rows: Jagged::default(),
             pivots: Vec::with_capacity(analysis.children.len()),
             lower: reserved(analysis.entries)?,
             upper: reserved(if transpose.is_some() { analysis.entries } else { 0 })?,

@@ -6,13 +6,13 @@ use faer::sparse::linalg::amd;
 
 use crate::error::{Result, error};
 use crate::graph::nested_dissection;
-use crate::lists::Lists;
+use crate::jagged::Jagged;
 
 /// METIS takes about as long for each edge as it saves on this many multiplications.
 const DISSECTION_COST: f64 = 4000.0;
 
 /// Nested dissection where it pays for itself over `uses` factorizations, else minimum degree.
-pub fn fill_reducing(graph: &Lists<u32>, sizes: &[usize], uses: usize) -> Result<Vec<u32>> {
+pub fn fill_reducing(graph: &Jagged<u32>, sizes: &[usize], uses: usize) -> Result<Vec<u32>> {
     let (nodes, edges) = (graph.len(), graph.items().len());
     if edges == 0 || edges > i32::MAX as usize / 4 {
         return nested_dissection(graph, sizes);

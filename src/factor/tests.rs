@@ -4,8 +4,8 @@ use faer::Par;
 use proptest::prelude::*;
 
 use super::{Analysis, DirectOptions, DirectSolver, Precision, Workspace, probe};
+use crate::jagged::Jagged;
 use crate::linalg::{BlockMatrix, BlockPattern};
-use crate::lists::Lists;
 use crate::{Complex64, ErrorKind, Mode, MultiVector, Operator, Scalar};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,7 +34,7 @@ fn random_matrix<T: Scalar>(
         .chain(chords.iter().map(|&(a, b)| (a % nodes, b % nodes)))
         .flat_map(|(a, b)| [(a, b as u32), (b, a as u32)]);
     let pattern =
-        BlockPattern::new(sizes.iter().copied(), Lists::grouped(nodes, edges).into_sets());
+        BlockPattern::new(sizes.iter().copied(), Jagged::grouped(nodes, edges).into_sets());
     let rows = pattern.row_count();
     let mut matrix = BlockMatrix { values: vec![T::ZERO; pattern.value_count()], pattern };
     let constraint = |row: usize| row % 3 == 1;

@@ -2,16 +2,16 @@
 
 use super::Symmetry;
 use super::panel::{self, TILE};
+use crate::jagged::Jagged;
 use crate::linalg::simd::{PREFETCH_BYTES, dispatch, prefetch_array, prefetch_past};
 use crate::linalg::{Bundle, MultiVector};
-use crate::lists::Lists;
 use crate::scalar::{Scalar, Stored};
 
 /// `A = L D Uᵀ` with unit lower triangular `L` and `U`, whose entries are stored as `S`.
 pub struct Factor<T, S> {
     pub symmetry: Symmetry,
     /// The matrix rows of each front, pivots first.
-    pub rows: Lists<u32>,
+    pub rows: Jagged<u32>,
     pub pivots: Vec<u32>,
     pub lower: Vec<S>,
     /// Empty where the symmetry gives it.

@@ -1,8 +1,6 @@
 //! What C++ sees. Real and complex arrays alike cross as borrowed `f64`, real part first.
 
-use super::list::{List, new_list};
-use super::meshes::{Elements, Mesh, new_elements, new_mesh};
-use super::preconditioner::{Preconditioner, new_preconditioner};
+use super::opaque::{Elements, List, Mesh, Preconditioner};
 
 #[allow(clippy::missing_safety_doc, clippy::undocumented_unsafe_blocks)]
 #[cxx::bridge(namespace = "unke::bridge")]
@@ -40,7 +38,7 @@ pub mod ffi {
         null_space: Table,
     }
 
-    /// See `schwarz::Row`.
+    /// See `problem::Row`.
     struct Row {
         node: i64,
         field: u32,
@@ -106,7 +104,8 @@ pub mod ffi {
 
     extern "Rust" {
         type List;
-        fn new_list() -> Box<List>;
+        #[Self = "List"]
+        fn create() -> Box<List>;
         fn set_flag(self: &mut List, name: &CxxString, value: bool);
         fn set_integer(self: &mut List, name: &CxxString, value: i64);
         fn set_real(self: &mut List, name: &CxxString, value: f64);
@@ -117,14 +116,16 @@ pub mod ffi {
         fn merge_file(self: &mut List, path: &CxxString) -> Result<()>;
 
         type Mesh;
-        fn new_mesh(dimension: usize) -> Box<Mesh>;
+        #[Self = "Mesh"]
+        fn create(dimension: usize) -> Box<Mesh>;
         fn add_cell(self: &mut Mesh, id: i64, vertices: &[i64], rows: &[i64], data: &[f64]);
         fn add_vertex(self: &mut Mesh, id: i64, coordinates: &[f64]);
         fn add_neighbours(self: &mut Mesh, cell: i64, neighbour: i64);
         fn set_partition(self: &mut Mesh, subdomains: &[usize]);
 
         type Elements;
-        fn new_elements() -> Box<Elements>;
+        #[Self = "Elements"]
+        fn create() -> Box<Elements>;
         fn add_cell(self: &mut Elements, cell: i64, values: &[f64]);
         fn add_face(self: &mut Elements, cell: i64, vertices: &[i64], values: &[f64]);
         fn add_face_towards(self: &mut Elements, cell: i64, neighbour: i64, values: &[f64]);
@@ -132,7 +133,8 @@ pub mod ffi {
         type Preconditioner;
         /// `solver` is the Stratimikos list around `list`, or empty. `host` may be null. It fails on
         /// all ranks if `failure` is not empty on any.
-        unsafe fn new_preconditioner(
+        #[Self = "Preconditioner"]
+        unsafe fn create(
             setting: Setting,
             list: &List,
             solver: &List,
@@ -157,10 +159,23 @@ pub mod ffi {
 
         /// Whether `graph` is, on all ranks, the one last analyzed.
         fn has_analyzed(self: &Preconditioner, graph: &Graph) -> bool;
-        fn analyze(self: &mut Preconditioner, graph: &Graph, blocks: &[Block]) -> Result<()>;
-        fn analyze_rows(self: &mut Preconditioner, graph: &Graph, rows: &[Row]) -> Result<()>;
+        /// `values` are empty on all ranks if they are not known yet.
+        fn analyze(
+            self: &mut Preconditioner,
+            graph: &Graph,
+            values: &[f64],
+            blocks: &[Block],
+        ) -> Result<()>;
+        fn analyze_rows(
+            self: &mut Preconditioner,
+            graph: &Graph,
+            values: &[f64],
+            rows: &[Row],
+        ) -> Result<()>;
         fn compute(self: &mut Preconditioner, values: &[f64]) -> Result<()>;
         fn levels(self: &Preconditioner) -> Vec<LevelSize>;
+        /// `format` is a `unke_plan_format`.
+        fn plan(self: &Preconditioner, format: i32) -> Result<String>;
 
         /// Where to put the vectors for `apply`, or the right-hand sides for `solve`.
         fn input(self: &mut Preconditioner, rows: usize, columns: usize) -> &mut [f64];

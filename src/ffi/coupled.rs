@@ -1,8 +1,8 @@
-//! A coupled matrix of either scalar type, on vectors in words.
+//! A coupled matrix of either scalar type, on arrays of doubles.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::numeric::LevelWords;
+use super::numeric::LevelMatrix;
 use crate::error::Result;
 use crate::{CoupledMatrix, Coupling, MultiVector, Operator, Scalar};
 
@@ -17,15 +17,15 @@ pub enum Operation {
 /// All but the queries is collective.
 pub trait Coupled {
     fn neumann_rows(&self) -> &[usize];
-    fn eliminated(&self) -> Result<LevelWords>;
+    /// See [`CoupledMatrix::take_values`].
+    fn take_values(&mut self, values: &[f64]) -> bool;
+    fn eliminated(&self) -> Result<LevelMatrix>;
     fn apply(&mut self, operation: Operation, x: &[f64]) -> Result<&[f64]>;
     fn dot(&self, vectors: [&[f64]; 2]) -> Result<[f64; 2]>;
     /// The Neumann rows of a vector, which is first accumulated if it `is_summed`.
     fn load(&mut self, given: &[f64], is_summed: bool, owned: &mut [f64]);
     /// The reverse of [`Self::load`].
     fn unload(&mut self, owned: &[f64], is_summed: bool) -> &[f64];
-    /// Gives `x` the boundary values of `b`. Both have the Neumann rows.
-    fn start(&self, b: &[f64], x: &mut [f64]);
 }
 
 pub struct TypedCoupled<T: Scalar> {
@@ -61,9 +61,14 @@ impl<T: Scalar> Coupled for TypedCoupled<T> {
         self.matrix.neumann_rows()
     }
 
-    fn eliminated(&self) -> Result<LevelWords> {
+    fn take_values(&mut self, values: &[f64]) -> bool {
+        self.diagonal = None;
+        self.matrix.take_values(cast_slice(values))
+    }
+
+    fn eliminated(&self) -> Result<LevelMatrix> {
         let matrix = self.matrix.eliminated()?;
-        Ok(LevelWords {
+        Ok(LevelMatrix {
             structure: matrix.structure().clone(),
             values: cast_slice(matrix.values()).to_vec(),
         })
@@ -116,10 +121,5 @@ impl<T: Scalar> Coupled for TypedCoupled<T> {
             self.matrix.extend_unchecked(&mut self.output);
         }
         cast_slice(self.output.values())
-    }
-
-    fn start(&self, b: &[f64], x: &mut [f64]) {
-        let (b, x): (&[T], &mut [T]) = (cast_slice(b), cast_slice_mut(x));
-        self.matrix.boundary_rows().iter().for_each(|&(row, diagonal)| x[row] = b[row] / diagonal);
     }
 }

@@ -5,11 +5,13 @@ use std::io::Write;
 use std::rc::Rc;
 use std::sync::Mutex;
 
-use super::numeric::{Numeric, Source};
+use super::numeric::Numeric;
 use crate::comm::Comm;
 use crate::error::{Result, ensure, error};
 use crate::linalg::Structure;
-use crate::parameters::{Caller, Configuration, NoteKind, ParameterList};
+use crate::parameter_list::ParameterList;
+use crate::parameters::{Caller, Configuration, NoteKind};
+use crate::problem::Description;
 use crate::threads::lock;
 use crate::{Complex64, GeometricOverlap, Mesh};
 
@@ -21,6 +23,8 @@ pub struct Engine {
     /// Built when it is first needed.
     overlap: Option<GeometricOverlap>,
     pub numeric: Box<dyn Numeric>,
+    /// The plan that `Verbose` last printed.
+    printed: String,
 }
 
 impl Engine {
@@ -31,7 +35,7 @@ impl Engine {
         numeric: Box<dyn Numeric>,
     ) -> Result<Self> {
         let configuration = translate(&comm, list, caller)?;
-        Ok(Self { comm, configuration, mesh: None, overlap: None, numeric })
+        Ok(Self { comm, configuration, mesh: None, overlap: None, numeric, printed: String::new() })
     }
 
     /// Takes another list, and forgets the set-up if that selects something else.
@@ -46,9 +50,9 @@ impl Engine {
             );
             self.overlap = None;
         }
-        if (&old.options, old.geometric, old.dofs_per_node, old.ordering)
-            != (&new.options, new.geometric, new.dofs_per_node, new.ordering)
-        {
+        let problem =
+            |of: &Configuration| (of.geometric, of.dofs_per_node, of.ordering, of.dimension);
+        if old.options != new.options || problem(old) != problem(&new) {
             self.numeric.forget_set_up();
         }
         self.configuration = new;
@@ -84,7 +88,13 @@ impl Engine {
         Ok(self.overlap.insert(overlap).clone())
     }
 
-    pub fn analyze(&mut self, structure: Rc<Structure>, source: Source<'_>) -> Result<()> {
+    /// The `values` spare a second analysis, if they are known already.
+    pub fn analyze(
+        &mut self,
+        structure: Rc<Structure>,
+        description: Description<f64>,
+        values: Option<&[f64]>,
+    ) -> Result<()> {
         self.numeric.forget_set_up();
         let overlap = match (self.configuration.geometric, &self.mesh) {
             (true, Some(_)) => Some(self.overlap()?),
@@ -95,7 +105,36 @@ impl Engine {
             }
             (false, _) => None,
         };
-        self.numeric.analyze(structure, source, self.mesh.clone(), overlap, &self.configuration)
+        let description = Description { mesh: self.mesh.clone(), overlap, ..description };
+        self.numeric.analyze(structure, description, &self.configuration.options, values)
+    }
+
+    pub fn compute(&mut self, values: &[f64]) -> Result<()> {
+        self.numeric.compute(values)?;
+        self.print_new_plan()
+    }
+
+    /// If the list asks for that. Not collective.
+    pub fn print_new_plan(&mut self) -> Result<()> {
+        if self.configuration.verbose && self.comm.rank() == 0 {
+            let plan = self.numeric.plan()?.to_string();
+            if plan != self.printed {
+                let _ = writeln!(std::io::stdout(), "unke's plan\n{plan}");
+                self.printed = plan;
+            }
+        }
+        Ok(())
+    }
+
+    /// In the `format` that `unke_plan_format` numbers. Not collective.
+    pub fn plan(&self, format: i32) -> Result<String> {
+        let plan = self.numeric.plan()?;
+        match format {
+            0 => Ok(plan.to_string()),
+            1 => Ok(plan.to_json()),
+            2 => plan.to_xml(),
+            _ => Err(error!(Input, "{format} is no format of a plan")),
+        }
     }
 
     pub fn set_robin_parameter(&mut self, alpha: Complex64) -> Result<()> {
@@ -109,9 +148,9 @@ fn translate(comm: &Comm, list: &ParameterList, caller: Caller) -> Result<Config
     let mut configuration = comm.agree(Configuration::translate(list, Vec::new(), caller))?;
     configuration.options.caller_joins_threads = true;
     configuration.options.check(comm)?;
-    let Configuration { geometric, dofs_per_node, ordering, .. } = configuration;
+    let Configuration { geometric, dofs_per_node, ordering, dimension, .. } = configuration;
     ensure!(
-        comm.all_equal(&(geometric, dofs_per_node, ordering as u8)),
+        comm.all_equal(&(geometric, dofs_per_node, ordering as u8, dimension)),
         Parameter,
         "the options differ between the ranks; all must pass the same"
     );

@@ -7,10 +7,10 @@ use cxx::{SharedPtr, UniquePtr};
 use super::bridge::ffi;
 use crate::error::{Result, error};
 use crate::linalg::BlockMatrix;
-use crate::local::{HostSolvers, ListPath, LocalOperator};
+use crate::local::{Factors, HostSolvers, ListPath};
 use crate::{Mode, MultiVector, Operator, Scalar};
 
-// SAFETY: a preconditioner that calls the host has no thread pool (see `Schwarz::analyze`) and is
+// SAFETY: a preconditioner that calls the host has no thread pool (see `rules::threads`) and is
 // itself not `Send`, so these objects never leave the thread that made them.
 unsafe impl Send for ffi::HostSolver {}
 // SAFETY: as above.
@@ -24,20 +24,20 @@ struct Callback {
 }
 
 pub fn host_solvers<T: Scalar>(host: SharedPtr<ffi::HostSolvers>) -> Arc<HostSolvers<T>> {
-    Arc::new(move |path: &ListPath, matrix: &BlockMatrix<T>| -> Result<LocalOperator<T>> {
+    Arc::new(move |path: &ListPath, matrix: &BlockMatrix<T>| -> Result<Factors<T>> {
         let rows = matrix.scalar_rows();
         let (columns, values): (Vec<u32>, Vec<T>) = rows.items().iter().copied().unzip();
         let solver = host
-            .build(&path.0, rows.offsets(), &columns, bytemuck::cast_slice(&values))
+            .build(&path.names, rows.offsets(), &columns, bytemuck::cast_slice(&values))
             .map_err(|cause| {
-            error!(
-                Parameter,
-                "Trilinos cannot build the solver {:?}: {}",
-                path.0.join(" > "),
-                cause.what()
-            )
-        })?;
-        Ok(Box::new(Callback { solver, rows: rows.len() }))
+                error!(
+                    Parameter,
+                    "Trilinos cannot build the solver {:?}: {}",
+                    path.names.join(" > "),
+                    cause.what()
+                )
+            })?;
+        Ok(Factors::new(Callback { solver, rows: rows.len() }))
     })
 }
 

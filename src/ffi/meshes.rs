@@ -3,17 +3,14 @@
 use std::rc::Rc;
 
 use super::bridge::ffi;
+use super::opaque::{Elements, Mesh};
 use crate::{ElementMatrices, SubdomainMesh};
 
-/// Shared with the preconditioners that it was given to, and copied if it then changes.
-#[derive(Clone)]
-pub struct Mesh(pub Rc<crate::Mesh>);
-
-pub fn new_mesh(dimension: usize) -> Box<Mesh> {
-    Box::new(Mesh(Rc::new(crate::Mesh::new(dimension))))
-}
-
 impl Mesh {
+    pub fn create(dimension: usize) -> Box<Self> {
+        Box::new(Self(Rc::new(crate::Mesh::new(dimension))))
+    }
+
     pub fn add_cell(&mut self, id: i64, vertices: &[i64], rows: &[i64], data: &[f64]) {
         Rc::make_mut(&mut self.0).add_cell(id, vertices, rows, data);
     }
@@ -31,14 +28,11 @@ impl Mesh {
     }
 }
 
-/// Real or complex, in words.
-pub struct Elements(pub ElementMatrices<f64>);
-
-pub fn new_elements() -> Box<Elements> {
-    Box::new(Elements(ElementMatrices::default()))
-}
-
 impl Elements {
+    pub fn create() -> Box<Self> {
+        Box::new(Self(ElementMatrices::default()))
+    }
+
     pub fn add_cell(&mut self, cell: i64, values: &[f64]) {
         self.0.add_cell(cell, values);
     }

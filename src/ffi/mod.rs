@@ -6,10 +6,11 @@ mod c;
 mod coupled;
 mod engine;
 mod host_solver;
-mod list;
 mod meshes;
 mod numeric;
 mod objects;
+mod opaque;
+mod parameters;
 mod preconditioner;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -1,6 +1,6 @@
 //! The part of an engine that depends on the scalar type, behind one that does not.
 //!
-//! Real and complex arrays alike are *words* of `f64`, real part first.
+//! Real and complex arrays alike are `f64` here, real part first, and their lengths count doubles.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -8,30 +8,28 @@ use std::sync::Arc;
 use bytemuck::{cast_slice, cast_slice_mut};
 use sprs::{CsMat, TriMat};
 
-use super::bridge::ffi::Triplets;
-use super::objects::Objects;
 use crate::comm::Comm;
 use crate::error::{Error, Result, ensure, error};
 use crate::linalg::Structure;
 use crate::local::HostSolvers;
-use crate::parameters::Configuration;
-use crate::schwarz::{Description, check_robin_parameter};
+use crate::problem::{Description, Problem};
+use crate::schwarz::check_robin_parameter;
 use crate::threads::Threads;
 use crate::{
     CoarseMatrices, Complex64, Convergence, ElementMatrices, GeometricOverlap, Hierarchy,
-    KrylovOptions, LevelSize, LocalProblems, Matrix, Mesh, Mode, MultiVector, Multigrid,
-    MultigridOptions, Operator, Scalar, Schwarz, Solver, Space,
+    KrylovOptions, LevelSize, LocalProblems, Matrix, Mode, MultiVector, Multigrid,
+    MultigridOptions, Operator, Options, Plan, Scalar, Schwarz, Solver, Space,
 };
 
-/// Where the description of the rows comes from.
-pub enum Source<'a> {
-    Objects(Objects<'a>),
-    /// With the null space in words.
-    Words(Description<f64>),
+/// The entries of a local matrix, counted from 0.
+pub struct Triplets {
+    pub shape: (usize, usize),
+    pub places: Vec<(i64, i64)>,
+    pub values: Vec<f64>,
 }
 
 /// The matrix of one level.
-pub struct LevelWords {
+pub struct LevelMatrix {
     pub structure: Rc<Structure>,
     pub values: Vec<f64>,
 }
@@ -45,13 +43,16 @@ pub enum Product {
 
 /// Whatever returns a `Result` is collective.
 pub trait Numeric {
-    /// In each number.
-    fn words(&self) -> usize;
+    fn doubles_per_scalar(&self) -> usize;
     fn is_analyzed(&self) -> bool;
     fn forget_set_up(&mut self);
     fn has_local_matrices(&self) -> bool;
     fn forget_local_matrices(&mut self);
-    fn set_elements(&mut self, on: &GeometricOverlap, words: &ElementMatrices<f64>) -> Result<()>;
+    fn set_elements(
+        &mut self,
+        on: &GeometricOverlap,
+        elements: &ElementMatrices<f64>,
+    ) -> Result<()>;
     /// The Neumann and the Robin matrix of each subdomain in turn.
     fn set_local_matrices(&mut self, on: &GeometricOverlap, matrices: &[Triplets]) -> Result<()>;
     fn check_robin_parameter(&self, comm: &Comm, alpha: Complex64) -> Result<()>;
@@ -59,26 +60,25 @@ pub trait Numeric {
     fn analyze(
         &mut self,
         structure: Rc<Structure>,
-        source: Source<'_>,
-        mesh: Option<Rc<Mesh>>,
-        overlap: Option<GeometricOverlap>,
-        configuration: &Configuration,
+        description: Description<f64>,
+        request: &Options,
+        values: Option<&[f64]>,
     ) -> Result<()>;
     fn compute(&mut self, values: &[f64]) -> Result<()>;
     /// A V-cycle in place of Schwarz, from the finest matrix alone or from those of all levels.
     fn compute_cycle(
         &mut self,
         hierarchy: &Hierarchy,
-        levels: &[&LevelWords],
+        levels: &[&LevelMatrix],
         options: &MultigridOptions,
     ) -> Result<()>;
     fn levels(&self) -> Vec<LevelSize>;
+    /// Not collective.
+    fn plan(&self) -> Result<Plan>;
     /// Where to put the vectors to apply to, or the right-hand sides.
     fn input(&mut self, rows: usize, columns: usize) -> &mut [f64];
     /// Where to put the initial guesses, and where results arrive. Its shape is the one expected.
     fn output(&mut self, rows: usize, columns: usize) -> &mut [f64];
-    /// The input and the output as they are.
-    fn vectors(&mut self) -> (&[f64], &mut [f64]);
     fn apply(&mut self, product: Product) -> Result<()>;
     fn solve(&mut self, krylov: &KrylovOptions) -> Result<Convergence>;
 }
@@ -111,7 +111,7 @@ fn not_computed() -> Error {
 }
 
 impl<T: Scalar> Numeric for Typed<T> {
-    fn words(&self) -> usize {
+    fn doubles_per_scalar(&self) -> usize {
         size_of::<T>() / size_of::<f64>()
     }
 
@@ -131,8 +131,12 @@ impl<T: Scalar> Numeric for Typed<T> {
         self.local_matrices = None;
     }
 
-    fn set_elements(&mut self, on: &GeometricOverlap, words: &ElementMatrices<f64>) -> Result<()> {
-        self.keep(LocalProblems::from_words(on, words)?)
+    fn set_elements(
+        &mut self,
+        on: &GeometricOverlap,
+        elements: &ElementMatrices<f64>,
+    ) -> Result<()> {
+        self.keep(LocalProblems::from_doubles(on, elements)?)
     }
 
     fn set_local_matrices(&mut self, on: &GeometricOverlap, matrices: &[Triplets]) -> Result<()> {
@@ -155,19 +159,13 @@ impl<T: Scalar> Numeric for Typed<T> {
     fn analyze(
         &mut self,
         structure: Rc<Structure>,
-        source: Source<'_>,
-        mesh: Option<Rc<Mesh>>,
-        overlap: Option<GeometricOverlap>,
-        configuration: &Configuration,
+        description: Description<f64>,
+        request: &Options,
+        values: Option<&[f64]>,
     ) -> Result<()> {
-        let description = match source {
-            Source::Objects(objects) => objects.describe(configuration)?,
-            Source::Words(words) => from_words(words),
-        };
-        let description = Rc::new(Description { mesh, overlap, ..description });
-        let host_solvers = self.host_solvers.clone();
+        let problem = Problem { structure, description: Rc::new(typed(description)) };
         let mut schwarz =
-            Schwarz::analyze(structure, description, &configuration.options, host_solvers)?;
+            Schwarz::analyze(problem, request, values.map(cast_slice), self.host_solvers.clone())?;
         self.local_matrices.iter().try_for_each(|problems| schwarz.set_problems(problems))?;
         self.solver = Some(Solver::with_preconditioner(schwarz, &KrylovOptions::default())?);
         Ok(())
@@ -184,10 +182,10 @@ impl<T: Scalar> Numeric for Typed<T> {
     fn compute_cycle(
         &mut self,
         hierarchy: &Hierarchy,
-        levels: &[&LevelWords],
+        levels: &[&LevelMatrix],
         options: &MultigridOptions,
     ) -> Result<()> {
-        let matrix = |level: &LevelWords| {
+        let matrix = |level: &LevelMatrix| {
             Matrix::on(
                 level.structure.clone(),
                 cast_slice(&level.values).to_vec(),
@@ -216,6 +214,14 @@ impl<T: Scalar> Numeric for Typed<T> {
         of_cycle.or(self.solver.as_ref().map(Solver::levels)).unwrap_or_default()
     }
 
+    fn plan(&self) -> Result<Plan> {
+        if let Some(multigrid) = &self.multigrid {
+            return multigrid.plan();
+        }
+        let schwarz = self.solver.as_ref().ok_or_else(not_computed)?.preconditioner();
+        schwarz.check_computed().map(|()| schwarz.plan())
+    }
+
     fn input(&mut self, rows: usize, columns: usize) -> &mut [f64] {
         self.input.reshape(rows, columns);
         cast_slice_mut(self.input.values_mut())
@@ -224,10 +230,6 @@ impl<T: Scalar> Numeric for Typed<T> {
     fn output(&mut self, rows: usize, columns: usize) -> &mut [f64] {
         self.output.reshape(rows, columns);
         cast_slice_mut(self.output.values_mut())
-    }
-
-    fn vectors(&mut self) -> (&[f64], &mut [f64]) {
-        (cast_slice(self.input.values()), cast_slice_mut(self.output.values_mut()))
     }
 
     fn apply(&mut self, product: Product) -> Result<()> {
@@ -260,27 +262,19 @@ impl<T: Scalar> Numeric for Typed<T> {
     }
 }
 
-fn from_words<T: Scalar>(words: Description<f64>) -> Description<T> {
-    let Description { rows, fields_without_null_space, partition, repeated_ids, .. } = words;
-    let null_space = words.null_space.map(|vectors| {
-        MultiVector::from_fn(rows.len(), vectors.columns(), |row, column| {
+fn typed<T: Scalar>(description: Description<f64>) -> Description<T> {
+    let rows = description.rows.len();
+    description.map_null_space(|vectors| {
+        MultiVector::from_fn(rows, vectors.columns(), |row, column| {
             cast_slice(vectors.column(column))[row]
         })
-    });
-    Description {
-        rows,
-        fields_without_null_space,
-        null_space,
-        partition,
-        repeated_ids,
-        ..Description::default()
-    }
+    })
 }
 
 fn compressed<T: Scalar>(matrix: &Triplets) -> Result<CsMat<T>> {
-    let Triplets { height, width, ref rows, ref columns, ref values } = *matrix;
+    let Triplets { shape: (height, width), ref places, ref values } = *matrix;
     let mut entries = TriMat::new((height, width));
-    for ((&row, &column), &value) in rows.iter().zip(columns).zip(cast_slice(values)) {
+    for (&(row, column), &value) in places.iter().zip(cast_slice(values)) {
         ensure!(
             (row as usize) < height && (column as usize) < width,
             Input,

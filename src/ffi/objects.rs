@@ -8,8 +8,8 @@ use crate::comm::{Comm, Directory};
 use crate::error::{Result, ensure, error};
 use crate::linalg::Import;
 use crate::parameters::Configuration;
-use crate::schwarz::{Description, Row};
-use crate::{DofOrdering, MultiVector, Scalar};
+use crate::problem::{Description, Row};
+use crate::{DofOrdering, MultiVector};
 
 /// The objects in a list, of which there is at least one block.
 pub struct Objects<'a> {
@@ -45,8 +45,12 @@ enum Naming {
 }
 
 impl Objects<'_> {
-    /// Collective.
-    pub fn describe<T: Scalar>(&self, configuration: &Configuration) -> Result<Description<T>> {
+    /// Each entry of the null space is so many `doubles`. Collective.
+    pub fn describe(
+        &self,
+        configuration: &Configuration,
+        doubles: usize,
+    ) -> Result<Description<f64>> {
         let comm = self.comm;
         let shape = self.blocks.iter().flat_map(|block| {
             let given = [
@@ -73,6 +77,7 @@ impl Objects<'_> {
         );
 
         let two_levels = configuration.options.has_coarse_space();
+        let needs_places = two_levels || configuration.options.cuts_by_size();
         let modes = self
             .blocks
             .iter()
@@ -82,7 +87,12 @@ impl Objects<'_> {
             .unwrap_or(0);
         let mut description = Description {
             rows: vec![Row::zeroed(); self.row_ids.len()],
-            null_space: (modes > 0).then(|| MultiVector::zeros(self.row_ids.len(), modes)),
+            null_space: (modes > 0)
+                .then(|| MultiVector::zeros(self.row_ids.len() * doubles, modes)),
+            has_node_size: configuration.dofs_per_node.is_some()
+                || self.blocks.iter().any(|block| block.dofs_per_node >= 0),
+            ordering: configuration.ordering,
+            dimension: configuration.dimension,
             fields_without_null_space: (0..)
                 .zip(self.blocks)
                 .filter(|(_, block)| !block.null_space.given)
@@ -111,17 +121,20 @@ impl Objects<'_> {
                 description.rows[row] =
                     Row { node, field, component, dofs: nodes.dofs as u32, ..Row::zeroed() };
             }
-            if block.coordinates.given && two_levels {
-                let positions =
-                    self.coordinates(&block.coordinates, &nodes, &name("coordinates"))?;
-                let dimension =
-                    positions.columns().min(configuration.dimension.unwrap_or(usize::MAX));
+            let positions = (block.coordinates.given && needs_places)
+                .then(|| self.coordinates(&block.coordinates, &nodes, &name("coordinates")));
+            // Boxes are only a help, so one level does without coordinates that do not fit.
+            if let Some(positions) =
+                positions.filter(|found| two_levels || found.is_ok()).transpose()?
+            {
+                let dimension = positions.columns();
                 ensure!(
-                    dimension <= 3,
+                    dimension.min(configuration.dimension.unwrap_or(dimension)) <= 3,
                     Input,
                     "the {} must have 1 to 3 columns, not {dimension}",
                     name("coordinates")
                 );
+                let dimension = dimension.min(3);
                 for (index, &row) in members.rows.iter().enumerate() {
                     description.rows[row].dimension = dimension as u32;
                     (0..dimension).for_each(|axis| {
@@ -133,13 +146,11 @@ impl Objects<'_> {
                 description.null_space.as_mut().filter(|_| block.null_space.given)
             {
                 let vectors =
-                    self.look_up::<T>(&block.null_space, &members.ids, &name("null space"))?;
+                    self.look_up(&block.null_space, doubles, &members.ids, &name("null space"))?;
+                let places = members.rows.iter().flat_map(|row| row * doubles..(row + 1) * doubles);
                 for mode in 0..vectors.columns() {
-                    members
-                        .rows
-                        .iter()
-                        .zip(vectors.column(mode))
-                        .for_each(|(&row, &value)| null_space.column_mut(mode)[row] = value);
+                    let (all, found) = (null_space.column_mut(mode), vectors.column(mode));
+                    places.clone().zip(found).for_each(|(place, &value)| all[place] = value);
                 }
             }
             if block.repeated.given {
@@ -199,8 +210,9 @@ impl Objects<'_> {
                 ids_of(block).into_iter().map(move |id| (id + offset, field as f64))
             });
         let (ids, values) = labelled.unzip();
-        let fields = self.look_up::<f64>(
+        let fields = self.look_up(
             &Table { given: true, ids, columns: 1, values },
+            1,
             self.row_ids,
             "maps in \"Repeated Map Vector\"",
         )?;
@@ -355,22 +367,28 @@ impl Objects<'_> {
                 nodes.dofs
             );
         }
-        self.look_up(table, &keys, name)
+        self.look_up(table, 1, &keys, name)
     }
 
-    /// The rows of `table` with the ids `wanted`, from whichever rank has them.
-    fn look_up<T: Scalar>(
+    /// The rows of `table` with the ids `wanted`, from whichever rank has them. An entry is so many
+    /// `doubles`.
+    fn look_up(
         &self,
         table: &Table,
+        doubles: usize,
         wanted: &[i64],
         name: &str,
-    ) -> Result<MultiVector<T>> {
-        let values: &[T] = bytemuck::cast_slice(&table.values);
-        let source = MultiVector::from_fn(table.ids.len(), table.columns, |row, column| {
-            values[column * table.ids.len() + row]
+    ) -> Result<MultiVector<f64>> {
+        let rows = table.ids.len() * doubles;
+        let source = MultiVector::from_fn(rows, table.columns, |row, column| {
+            table.values[column * rows + row]
         });
-        let mut found = MultiVector::zeros(wanted.len(), table.columns);
-        self.import(&table.ids, wanted, name)?.forward(&source, &mut found);
+        let starts: Vec<_> =
+            (0..=table.ids.len().max(wanted.len())).map(|row| row * doubles).collect();
+        let mut found = MultiVector::zeros(wanted.len() * doubles, table.columns);
+        self.import(&table.ids, wanted, name)?
+            .of_rows(&starts, &starts)
+            .forward(&source, &mut found);
         Ok(found)
     }
 

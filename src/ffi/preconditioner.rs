@@ -9,60 +9,57 @@ use super::bridge::ffi::{self, Graph};
 use super::engine::Engine;
 use super::guarded;
 use super::host_solver::host_solvers;
-use super::list::List;
-use super::meshes::{Elements, Mesh};
-use super::numeric::{Product, Source, Typed};
+use super::numeric::{Product, Triplets, Typed};
 use super::objects::Objects;
-use crate::comm::Comm;
+use super::opaque::{Elements, List, Mesh, Preconditioner};
+use crate::comm::{Comm, Group};
 use crate::error::{Result, ensure, error};
 use crate::linalg::Structure;
 use crate::parameters::Caller;
-use crate::schwarz::{Description, Row};
+use crate::problem::{Description, Row};
 use crate::{Complex64, KrylovMethod, KrylovOptions, Mode};
-
-pub struct Preconditioner {
-    engine: Engine,
-    /// A digest of the graph that was last analyzed.
-    graph: u64,
-}
-
-/// # Safety
-/// The communicator must be as `Setting` says.
-pub unsafe fn new_preconditioner(
-    setting: ffi::Setting,
-    list: &List,
-    solver: &List,
-    host: SharedPtr<ffi::HostSolvers>,
-    failure: &CxxString,
-) -> Result<Box<Preconditioner>> {
-    guarded(|| {
-        let comm = match setting.serial {
-            true => Comm::serial(),
-            // SAFETY: the caller vouches for the handle.
-            false => unsafe { Comm::from_fortran(setting.communicator) }?,
-        };
-        agree(&comm, failure)?;
-        let assumed = if setting.symmetric { KrylovMethod::Cg } else { KrylovMethod::Gmres };
-        let host = Some(host).filter(|host| !host.is_null());
-        let numeric = match setting.complex {
-            true => Typed::<Complex64>::boxed(host.map(host_solvers)),
-            false => Typed::<f64>::boxed(host.map(host_solvers)),
-        };
-        let engine = Engine::new(comm, &list.0, Caller::within(&solver.0, assumed), numeric)?;
-        Ok(Box::new(Preconditioner { engine, graph: 0 }))
-    })
-}
 
 fn agree(comm: &Comm, failure: &CxxString) -> Result<()> {
     comm.agree(if failure.is_empty() { Ok(()) } else { Err(error!(Input, "{failure}")) })
 }
 
 fn digest(graph: &Graph<'_>) -> u64 {
-    let hasher = std::hash::BuildHasherDefault::<std::hash::DefaultHasher>::default();
-    hasher.hash_one((graph.row_ids, graph.column_ids, graph.offsets, graph.columns))
+    rustc_hash::FxBuildHasher.hash_one((
+        graph.row_ids,
+        graph.column_ids,
+        graph.offsets,
+        graph.columns,
+    ))
 }
 
 impl Preconditioner {
+    /// # Safety
+    /// The communicator must be as `Setting` says.
+    pub unsafe fn create(
+        setting: ffi::Setting,
+        list: &List,
+        solver: &List,
+        host: SharedPtr<ffi::HostSolvers>,
+        failure: &CxxString,
+    ) -> Result<Box<Preconditioner>> {
+        guarded(|| {
+            let comm = match setting.serial {
+                true => Comm::serial(),
+                // SAFETY: the caller vouches for the handle.
+                false => Comm::of(unsafe { Group::from_fortran(setting.communicator) }?),
+            };
+            agree(&comm, failure)?;
+            let assumed = if setting.symmetric { KrylovMethod::Cg } else { KrylovMethod::Gmres };
+            let host = Some(host).filter(|host| !host.is_null());
+            let numeric = match setting.complex {
+                true => Typed::<Complex64>::boxed(host.map(host_solvers)),
+                false => Typed::<f64>::boxed(host.map(host_solvers)),
+            };
+            let engine = Engine::new(comm, &list.0, Caller::within(&solver.0, assumed), numeric)?;
+            Ok(Box::new(Preconditioner { engine, graph: 0 }))
+        })
+    }
+
     pub fn agree(&self, failure: &CxxString) -> Result<()> {
         agree(&self.engine.comm, failure)
     }
@@ -98,7 +95,8 @@ impl Preconditioner {
     pub fn set_local_matrices(&mut self, matrices: &[ffi::Triplets]) -> Result<()> {
         guarded(|| {
             let overlap = self.engine.overlap()?;
-            self.engine.numeric.set_local_matrices(&overlap, matrices)
+            let matrices: Vec<_> = matrices.iter().map(Triplets::from).collect();
+            self.engine.numeric.set_local_matrices(&overlap, &matrices)
         })
     }
 
@@ -117,15 +115,24 @@ impl Preconditioner {
         !self.any(!self.engine.numeric.is_analyzed() || self.graph != digest(graph))
     }
 
-    pub fn analyze(&mut self, graph: &Graph<'_>, blocks: &[ffi::Block]) -> Result<()> {
-        let comm = self.engine.comm.clone();
-        self.analyze_from(
-            graph,
-            Source::Objects(Objects { comm: &comm, row_ids: graph.row_ids, blocks }),
-        )
+    pub fn analyze(
+        &mut self,
+        graph: &Graph<'_>,
+        values: &[f64],
+        blocks: &[ffi::Block],
+    ) -> Result<()> {
+        self.analyze_from(graph, values, |engine| {
+            let objects = Objects { comm: &engine.comm, row_ids: graph.row_ids, blocks };
+            objects.describe(&engine.configuration, engine.numeric.doubles_per_scalar())
+        })
     }
 
-    pub fn analyze_rows(&mut self, graph: &Graph<'_>, rows: &[ffi::Row]) -> Result<()> {
+    pub fn analyze_rows(
+        &mut self,
+        graph: &Graph<'_>,
+        values: &[f64],
+        rows: &[ffi::Row],
+    ) -> Result<()> {
         ensure!(
             !self.any(rows.len() != graph.row_ids.len()),
             Input,
@@ -140,10 +147,18 @@ impl Preconditioner {
             position,
         };
         let rows = rows.iter().map(row).collect();
-        self.analyze_from(graph, Source::Words(Description { rows, ..Description::default() }))
+        self.analyze_from(graph, values, |engine| {
+            let dimension = engine.configuration.dimension;
+            Ok(Description { rows, has_node_size: true, dimension, ..Description::default() })
+        })
     }
 
-    fn analyze_from(&mut self, graph: &Graph<'_>, source: Source<'_>) -> Result<()> {
+    fn analyze_from(
+        &mut self,
+        graph: &Graph<'_>,
+        values: &[f64],
+        describe: impl FnOnce(&Engine) -> Result<Description<f64>>,
+    ) -> Result<()> {
         guarded(|| {
             self.engine.numeric.forget_set_up();
             self.graph = digest(graph);
@@ -151,12 +166,17 @@ impl Preconditioner {
             let columns = bytemuck::cast_slice(columns).to_vec();
             let structure =
                 Structure::new(&self.engine.comm, row_ids, column_ids, offsets, columns)?;
-            self.engine.analyze(Rc::new(structure), source)
+            let values = self.any(!values.is_empty()).then_some(values);
+            self.engine.analyze(Rc::new(structure), describe(&self.engine)?, values)
         })
     }
 
     pub fn compute(&mut self, values: &[f64]) -> Result<()> {
-        guarded(|| self.engine.numeric.compute(values))
+        guarded(|| self.engine.compute(values))
+    }
+
+    pub fn plan(&self, format: i32) -> Result<String> {
+        guarded(|| self.engine.plan(format))
     }
 
     pub fn levels(&self) -> Vec<ffi::LevelSize> {
@@ -186,5 +206,12 @@ impl Preconditioner {
         let crate::Convergence { converged, iterations, relative_residual, .. } =
             guarded(|| self.engine.numeric.solve(&krylov))?;
         Ok(ffi::Convergence { converged, iterations, relative_residual })
+    }
+}
+
+impl From<&ffi::Triplets> for Triplets {
+    fn from(matrix: &ffi::Triplets) -> Self {
+        let places = matrix.rows.iter().copied().zip(matrix.columns.iter().copied()).collect();
+        Self { shape: (matrix.height, matrix.width), places, values: matrix.values.clone() }
     }
 }

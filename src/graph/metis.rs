@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use metis::Idx;
 
 use crate::error::{Result, error};
-use crate::lists::Lists;
+use crate::jagged::Jagged;
 use crate::threads::lock;
 
 /// Below this many vertices a part, k-way partitioning leaves parts empty or lopsided.
@@ -15,7 +15,7 @@ const KWAY_PART_SIZE: usize = 32;
 /// The part of each vertex, among `parts` of about equal weight with few edges between them.
 /// A part may come out empty. `edge_weights` follow the graph's items.
 pub fn partition(
-    graph: &Lists<u32>,
+    graph: &Jagged<u32>,
     vertex_weights: &[usize],
     edge_weights: Option<&[usize]>,
     parts: usize,
@@ -47,7 +47,7 @@ pub fn partition(
 }
 
 /// The vertices in an order of elimination that causes little fill.
-pub fn nested_dissection(graph: &Lists<u32>, vertex_weights: &[usize]) -> Result<Vec<u32>> {
+pub fn nested_dissection(graph: &Jagged<u32>, vertex_weights: &[usize]) -> Result<Vec<u32>> {
     if graph.items().is_empty() {
         return Ok((0..graph.len() as u32).collect());
     }
@@ -75,7 +75,7 @@ pub fn nested_dissection(graph: &Lists<u32>, vertex_weights: &[usize]) -> Result
     }
 }
 
-fn arrays(graph: &Lists<u32>) -> Result<(Vec<Idx>, Vec<Idx>)> {
+fn arrays(graph: &Jagged<u32>) -> Result<(Vec<Idx>, Vec<Idx>)> {
     let offsets: Result<_, _> =
         graph.offsets().iter().map(|&offset| Idx::try_from(offset)).collect();
     let offsets = offsets.map_err(|_| {

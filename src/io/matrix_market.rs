@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::text::{self, Lines, parse_real};
 use crate::error::{Result, ensure, error};
+use crate::jagged::Jagged;
 use crate::linalg::MultiVector;
-use crate::lists::Lists;
 use crate::scalar::Scalar;
 
 /// The contents of a Matrix Market file: coordinate or array; real, integer, complex or pattern;
@@ -98,7 +98,7 @@ impl MatrixMarket {
     /// # Errors
     /// If the file is complex and `T` is not.
     pub fn to_sparse<T: Scalar>(&self) -> Result<sprs::CsMat<T>> {
-        let mut rows = Lists::grouped(
+        let mut rows = Jagged::grouped(
             self.rows,
             self.entries::<T>()?.map(|(row, column, value)| (row, (column, value))),
         );

@@ -6,8 +6,8 @@ use std::path::Path;
 use super::text;
 use crate::comm::{Comm, Post};
 use crate::error::{Result, ensure};
+use crate::indices::Interner;
 use crate::linalg::MultiVector;
-use crate::lists::Interner;
 use crate::mesh::{Place, Simplex, SimplexMesh, Space};
 
 /// VTK's numbers for a triangle and a tetrahedron.

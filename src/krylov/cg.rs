@@ -1,6 +1,6 @@
 //! Preconditioned conjugate gradients, and the condition estimate that they give for free.
 
-use super::{Run, Work, provide};
+use super::run::{Run, Work, provide};
 use crate::error::Result;
 use crate::linalg::MultiVector;
 use crate::scalar::Scalar;
@@ -10,12 +10,13 @@ impl<T: Scalar> Run<'_, T> {
     pub fn cg(
         &self,
         work: &mut Work<T>,
+        lanczos: &mut Lanczos,
         r: &mut MultiVector<T>,
         x: &mut MultiVector<T>,
     ) -> Result<usize> {
         let [z, p, q] = provide(&mut work.directions, 3, r.rows()) else { unreachable!() };
         // Coefficients of a rerun belong to another Lanczos process.
-        let first_run = work.lanczos.diagonal.is_empty();
+        let first_run = lanczos.diagonal.is_empty();
         p.values_mut().fill(T::ZERO);
         let mut previous_rho = f64::INFINITY;
         for iteration in 1..=self.max_iterations {
@@ -32,7 +33,7 @@ impl<T: Scalar> Run<'_, T> {
             r.update(q, |r, q| r - q.times(alpha));
             previous_rho = rho;
             if first_run {
-                work.lanczos.push(alpha, beta);
+                lanczos.push(alpha, beta);
             }
             let norm = self.vectors.norm(r);
             (self.progress)(iteration, norm);
@@ -56,8 +57,8 @@ pub struct Lanczos {
 impl Lanczos {
     #[cfg(feature = "bridge")]
     pub fn reserve(&mut self, steps: usize) {
-        super::room_for(&mut self.diagonal, steps);
-        super::room_for(&mut self.couplings, steps);
+        super::run::room_for(&mut self.diagonal, steps);
+        super::run::room_for(&mut self.couplings, steps);
     }
 
     pub fn clear(&mut self) {

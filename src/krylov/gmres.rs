@@ -1,6 +1,6 @@
 //! GMRES with the preconditioner on the right, so that it minimizes the true residual.
 
-use super::{Run, Work, provide};
+use super::run::{Run, Work, provide};
 use crate::error::Result;
 use crate::linalg::MultiVector;
 use crate::linalg::simd::add;
@@ -16,10 +16,11 @@ impl<T: Scalar> Run<'_, T> {
         restart: usize,
         flexible: bool,
         work: &mut Work<T>,
+        least_squares: &mut LeastSquares<T>,
         r: &mut MultiVector<T>,
         x: &mut MultiVector<T>,
     ) -> Result<usize> {
-        let Work { basis, directions, partial_sums, least_squares, .. } = work;
+        let Work { basis, directions, partial_sums } = work;
         let rows = r.rows();
         provide(basis, 1, rows)[0].update(r, |_, r| r.times(self.residual_norm.recip()));
         least_squares.start(self.residual_norm);
@@ -98,10 +99,10 @@ pub struct LeastSquares<T> {
 impl<T: Scalar> LeastSquares<T> {
     #[cfg(feature = "bridge")]
     pub fn reserve(&mut self, steps: usize) {
-        super::room_for(&mut self.triangle, steps * (steps + 1) / 2);
-        super::room_for(&mut self.rotations, steps);
+        super::run::room_for(&mut self.triangle, steps * (steps + 1) / 2);
+        super::run::room_for(&mut self.rotations, steps);
         for vector in [&mut self.rhs, &mut self.column, &mut self.correction] {
-            super::room_for(vector, steps + 1);
+            super::run::room_for(vector, steps + 1);
         }
     }
 

@@ -2,6 +2,9 @@
 
 mod cg;
 mod gmres;
+mod lifting;
+mod options;
+mod run;
 mod vectors;
 
 use crate::comm::Comm;
@@ -9,122 +12,23 @@ use crate::error::{Result, ensure};
 use crate::linalg::{Mode, MultiVector, Operator};
 use crate::scalar::Scalar;
 use crate::threads::Threads;
+pub use lifting::BoundaryRows;
+pub use options::{Convergence, KrylovMethod, KrylovOptions};
+pub use run::System;
+use run::{Run, Work};
 use vectors::Vectors;
 pub use vectors::dot_without;
-
-/// A Krylov method.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum KrylovMethod {
-    /// Conjugate gradients, for a Hermitian definite matrix and preconditioner.
-    Cg,
-    /// GMRES, preconditioned from the right.
-    Gmres,
-    /// Flexible GMRES, for a preconditioner that itself iterates. It needs twice the memory.
-    Fgmres,
-}
-
-/// How to iterate and when to stop.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct KrylovOptions {
-    /// GMRES by default.
-    pub method: KrylovMethod,
-    /// Stop once `‖b − A x‖ ≤ tolerance · ‖b‖`. The default is 1e-8.
-    pub tolerance: f64,
-    /// The default is 1000.
-    pub max_iterations: usize,
-    /// GMRES restarts after this many iterations. The default is 300; memory is taken as needed.
-    pub restart: usize,
-}
-
-impl Default for KrylovOptions {
-    fn default() -> Self {
-        Self { method: KrylovMethod::Gmres, tolerance: 1e-8, max_iterations: 1000, restart: 300 }
-    }
-}
-
-impl KrylovOptions {
-    pub(crate) fn check(&self) -> Result<()> {
-        let tolerance = self.tolerance;
-        ensure!(
-            tolerance >= 0.0 && tolerance.is_finite(),
-            Parameter,
-            "the tolerance must be finite and not negative, but is {tolerance}"
-        );
-        ensure!(self.restart > 0, Parameter, "the restart length must be at least 1");
-        Ok(())
-    }
-}
-
-/// How a solve went. For several right-hand sides, the worst of each figure.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Convergence {
-    /// Whether `relative_residual` meets the tolerance.
-    pub converged: bool,
-    /// The number of Krylov iterations.
-    pub iterations: usize,
-    /// `‖b − A x‖ / ‖b‖`, recomputed from the solution. Zero if `b` is.
-    pub relative_residual: f64,
-    /// CG's Lanczos estimate of the preconditioned matrix's condition number.
-    pub condition_estimate: Option<f64>,
-}
 
 /// A Krylov method with the memory that it reuses from one solve to the next.
 pub struct Krylov<T> {
     pub(crate) options: KrylovOptions,
     threads: Threads,
     work: Work<T>,
+    least_squares: gmres::LeastSquares<T>,
+    lanczos: cg::Lanczos,
     residual: MultiVector<T>,
     solution: MultiVector<T>,
     best: MultiVector<T>,
-}
-
-/// What the methods iterate with. Vectors are single columns.
-#[derive(Default)]
-struct Work<T> {
-    basis: Vec<MultiVector<T>>,
-    directions: Vec<MultiVector<T>>,
-    partial_sums: Vec<T>,
-    least_squares: gmres::LeastSquares<T>,
-    lanczos: cg::Lanczos,
-}
-
-/// One run of a method, from a residual until its own estimate of it meets `target`.
-struct Run<'a, T: Scalar> {
-    system: &'a System<'a, T>,
-    vectors: Vectors<'a>,
-    residual_norm: f64,
-    target: f64,
-    max_iterations: usize,
-    progress: &'a dyn Fn(usize, f64),
-}
-
-/// `A x = b`, or its adjoint, with a preconditioner.
-pub(crate) struct System<'a, T: Scalar> {
-    pub comm: &'a Comm,
-    pub matrix: &'a dyn Operator<T>,
-    pub preconditioner: Option<&'a dyn Operator<T>>,
-    pub mode: Mode,
-    /// Whether to report iterations to `tracing`; inner solves do not.
-    pub outermost: bool,
-    /// The rows, ascending, that only follow from others, and so count in no inner product.
-    pub copies: &'a [usize],
-}
-
-impl<T: Scalar> System<'_, T> {
-    fn multiply(&self, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
-        self.matrix.apply(self.mode, x, y)
-    }
-
-    fn precondition(&self, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
-        match self.preconditioner {
-            Some(preconditioner) => return preconditioner.apply(self.mode, x, y),
-            None => y.copy_head(x),
-        }
-        Ok(())
-    }
 }
 
 impl<T: Scalar> Krylov<T> {
@@ -134,8 +38,8 @@ impl<T: Scalar> Krylov<T> {
     }
 
     pub(crate) fn with_threads(options: KrylovOptions, threads: Threads) -> Self {
-        let (work, residual, solution, best) = Default::default();
-        Self { options, threads, work, residual, solution, best }
+        let (work, least_squares, lanczos, residual, solution, best) = Default::default();
+        Self { options, threads, work, least_squares, lanczos, residual, solution, best }
     }
 
     /// Sets aside what any solve with the present options could need. Pages that are never
@@ -146,7 +50,7 @@ impl<T: Scalar> Krylov<T> {
         let KrylovOptions { method, max_iterations, restart, .. } = self.options;
         let work = &mut self.work;
         if method == KrylovMethod::Cg {
-            return work.lanczos.reserve(max_iterations.min(100 * MOST_STEPS));
+            return self.lanczos.reserve(max_iterations.min(100 * MOST_STEPS));
         }
         let steps = restart.min(max_iterations).min(MOST_STEPS);
         let directions = if method == KrylovMethod::Fgmres { steps } else { 1 };
@@ -154,8 +58,8 @@ impl<T: Scalar> Krylov<T> {
             store.resize_with(count.max(store.len()), MultiVector::default);
             store.iter_mut().for_each(|vector| vector.reserve(rows));
         }
-        room_for(&mut work.partial_sums, rows.div_ceil(vectors::BLOCK_ROWS) * (steps + 1));
-        work.least_squares.reserve(steps);
+        run::room_for(&mut work.partial_sums, rows.div_ceil(vectors::BLOCK_ROWS) * (steps + 1));
+        self.least_squares.reserve(steps);
     }
 
     /// Solves `matrix · x = b` for each column, starting from `x`. Collective.
@@ -228,11 +132,11 @@ impl<T: Scalar> Krylov<T> {
             condition_estimate: None,
         };
         for column in 0..b.columns() {
-            self.work.lanczos.clear();
+            self.lanczos.clear();
             let (iterations, residual) =
                 self.solve_column(system, b.column(column), x.column_mut(column))?;
             let estimates =
-                self.work.lanczos.condition_estimate().into_iter().chain(worst.condition_estimate);
+                self.lanczos.condition_estimate().into_iter().chain(worst.condition_estimate);
             worst = Convergence {
                 converged: worst.converged && residual <= self.options.tolerance,
                 iterations: worst.iterations.max(iterations),
@@ -257,7 +161,8 @@ impl<T: Scalar> Krylov<T> {
     ) -> Result<(usize, f64)> {
         /// After so many runs in a row that gain nothing, rounding has had the last word.
         const FUTILE_RUNS: usize = 3;
-        let Self { options, threads, work, residual, solution, best } = self;
+        let Self { options, threads, work, least_squares, lanczos, residual, solution, best } =
+            self;
         let vectors = Vectors { comm: system.comm, threads, copies: system.copies };
         // Dividing by the largest entry keeps the squares in norms from overflowing or vanishing.
         let mut unit =
@@ -319,11 +224,12 @@ impl<T: Scalar> Krylov<T> {
             let run =
                 Run { system, vectors, residual_norm, target, max_iterations, progress: &progress };
             iterations += match options.method {
-                KrylovMethod::Cg => run.cg(work, residual, solution)?,
+                KrylovMethod::Cg => run.cg(work, lanczos, residual, solution)?,
                 method => run.gmres(
                     options.restart,
                     method == KrylovMethod::Fgmres,
                     work,
+                    least_squares,
                     residual,
                     solution,
                 )?,
@@ -337,20 +243,4 @@ impl<T: Scalar> Krylov<T> {
         let overflowed = system.comm.any(!x.iter().all(|value| value.finite()));
         Ok((iterations, if overflowed { f64::INFINITY } else { norm / b_norm }))
     }
-}
-
-/// The first `count` vectors of `store`, which grows if it has fewer.
-fn provide<T: Scalar>(
-    store: &mut Vec<MultiVector<T>>,
-    count: usize,
-    rows: usize,
-) -> &mut [MultiVector<T>] {
-    store.resize_with(count.max(store.len()), MultiVector::default);
-    store[..count].iter_mut().for_each(|vector| vector.reshape(rows, 1));
-    &mut store[..count]
-}
-
-#[cfg(feature = "bridge")]
-fn room_for<T>(items: &mut Vec<T>, length: usize) {
-    let _ = items.try_reserve_exact(length.saturating_sub(items.len()));
 }

@@ -3,7 +3,7 @@
 use super::simd::add;
 use super::{MultiVector, Numbering, Pattern};
 use crate::comm::{Address, Comm, Post};
-use crate::lists::{Lists, prefix_sums};
+use crate::jagged::{Jagged, prefix_sums};
 use crate::scalar::Scalar;
 
 /// A node of an element: where its rows are owned, and how many they are.
@@ -11,15 +11,15 @@ pub type ElementNode = (Address, usize);
 
 /// The pattern of a sum of element matrices, and where each contribution belongs.
 pub struct Assembly {
-    elements: Lists<ElementNode>,
+    elements: Jagged<ElementNode>,
     /// The nodes of each element, from any rank, that has rows on this one.
-    received: Lists<u32>,
+    received: Jagged<u32>,
     pub pattern: Pattern,
 }
 
 impl Assembly {
     /// `sizes` are those of the nodes owned here; `elements` are this rank's. Collective.
-    pub fn new(comm: &Comm, sizes: &[usize], elements: Lists<ElementNode>) -> Self {
+    pub fn new(comm: &Comm, sizes: &[usize], elements: Jagged<ElementNode>) -> Self {
         let (mut lengths, mut addresses) = (Post::new(), Post::new());
         for nodes in elements.iter() {
             for rank in owners(nodes) {
@@ -27,7 +27,7 @@ impl Assembly {
                 addresses.to(rank).extend(nodes.iter().map(|&(address, _)| address));
             }
         }
-        let received = Lists::from_parts(
+        let received = Jagged::from_parts(
             prefix_sums(lengths.deliver_flat(comm)),
             addresses.deliver_flat(comm),
         );
@@ -37,7 +37,7 @@ impl Assembly {
             let rows = nodes.iter().map(|&node| node as usize).filter(|&node| node < sizes.len());
             rows.flat_map(move |row| nodes.iter().map(move |&column| (row, column)))
         });
-        let graph = Lists::grouped(sizes.len(), couplings).into_sets();
+        let graph = Jagged::grouped(sizes.len(), couplings).into_sets();
         Self { elements, received, pattern: Pattern::new(comm, sizes, graph, numbering) }
     }
 

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::lists::{Lists, prefix_sums};
+use crate::jagged::{Jagged, prefix_sums};
 use crate::scalar::Scalar;
 
 /// The sparsity of a block matrix. There may be more nodes than have rows.
@@ -17,7 +17,7 @@ use crate::scalar::Scalar;
 pub struct BlockPattern {
     /// The first row of each node, then the total.
     starts: Vec<usize>,
-    neighbours: Lists<u32>,
+    neighbours: Jagged<u32>,
     /// Where each slab begins, then the total.
     slabs: Vec<usize>,
     /// The size that all nodes share, or 0.
@@ -48,7 +48,7 @@ macro_rules! by_node_size {
 pub(crate) use by_node_size;
 
 impl BlockPattern {
-    pub fn new(sizes: impl IntoIterator<Item = usize>, neighbours: Lists<u32>) -> Self {
+    pub fn new(sizes: impl IntoIterator<Item = usize>, neighbours: Jagged<u32>) -> Self {
         let starts = prefix_sums(sizes);
         let first = starts.get(1).copied().unwrap_or(0);
         let uniform = starts.windows(2).all(|ends| ends[1] - ends[0] == first);
@@ -66,7 +66,7 @@ impl BlockPattern {
     }
 
     /// The same pattern with more nodes, and with rows for some that had none.
-    pub fn enlarged(mut self, sizes: impl IntoIterator<Item = usize>, rows: &Lists<u32>) -> Self {
+    pub fn enlarged(mut self, sizes: impl IntoIterator<Item = usize>, rows: &Jagged<u32>) -> Self {
         let sizes: Vec<_> = self.sizes().chain(sizes).collect();
         if sizes.len() == self.nodes() && rows.len() == 0 {
             return self;
@@ -80,7 +80,7 @@ impl BlockPattern {
         self.starts.len() - 1
     }
 
-    pub fn graph(&self) -> &Lists<u32> {
+    pub fn graph(&self) -> &Jagged<u32> {
         &self.neighbours
     }
 
@@ -262,7 +262,7 @@ impl<T: Scalar> BlockMatrix<T> {
         let flipped =
             self.pattern.graph().pairs().map(|(node, other)| (other as usize, node as u32));
         let pattern =
-            BlockPattern::new(self.pattern.sizes(), Lists::grouped(self.pattern.nodes(), flipped));
+            BlockPattern::new(self.pattern.sizes(), Jagged::grouped(self.pattern.nodes(), flipped));
         let mut next = pattern.slabs.clone();
         let mut values = vec![T::ZERO; self.values.len()];
         by_node_size!(pattern, SIZE => for node in 0..pattern.nodes() {
@@ -279,8 +279,8 @@ impl<T: Scalar> BlockMatrix<T> {
     }
 
     /// Each row's `(column, value)` entries.
-    pub fn unsorted_rows(&self) -> Lists<(u32, T)> {
-        let mut rows = Lists::default();
+    pub fn unsorted_rows(&self) -> Jagged<(u32, T)> {
+        let mut rows = Jagged::default();
         for node in 0..self.pattern.nodes() {
             let (slab, height) = (&self.values[self.pattern.slab(node)], self.pattern.size(node));
             for row in 0..height {
@@ -292,7 +292,7 @@ impl<T: Scalar> BlockMatrix<T> {
     }
 
     /// The same, by ascending column.
-    pub fn scalar_rows(&self) -> Lists<(u32, T)> {
+    pub fn scalar_rows(&self) -> Jagged<(u32, T)> {
         let mut rows = self.unsorted_rows();
         (0..rows.len()).for_each(|row| rows[row].sort_unstable_by_key(|entry| entry.0));
         rows

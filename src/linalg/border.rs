@@ -2,7 +2,7 @@
 
 use super::simd::dispatch;
 use super::{BlockPattern, by_node_size};
-use crate::lists::Lists;
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 
 /// Its rows are counted within `I`, and its columns as in the whole matrix.
@@ -10,7 +10,7 @@ use crate::scalar::Scalar;
 pub struct Border<T> {
     /// Each node that has such couplings, and the first of its rows.
     pub(super) nodes: Vec<(u32, u32)>,
-    pub(super) neighbours: Lists<u32>,
+    pub(super) neighbours: Jagged<u32>,
     /// Column-major blocks, in the order of `neighbours`.
     pub(super) values: Vec<T>,
 }

@@ -4,7 +4,7 @@ use faer::{MatMut, MatRef};
 
 use super::MultiVector;
 use super::simd::dispatch;
-use crate::lists::Lists;
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 
 /// How many vectors a kernel works on at once.
@@ -106,7 +106,7 @@ impl<T: Scalar> Bundle<T> {
     }
 
     /// `S X`, where `sparse` has the `(column, value)` entries of each row of `S`.
-    pub fn multiplied_by(&self, sparse: &Lists<(u32, T)>) -> Self {
+    pub fn multiplied_by(&self, sparse: &Jagged<(u32, T)>) -> Self {
         let (mut product, groups) = (Self::zeros(sparse.len(), self.columns), self.groups());
         dispatch!(for row in 0..sparse.len() {
             for group in 0..groups {

@@ -6,7 +6,8 @@ use std::rc::Rc;
 use super::{BlockPattern, Import, Mode, MultiVector, Operator};
 use crate::comm::{Address, Comm};
 use crate::error::Result;
-use crate::lists::{Interner, Lists};
+use crate::indices::Interner;
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 use crate::threads::{Ragged, Threads};
 
@@ -52,7 +53,7 @@ impl Numbering {
     }
 
     /// Lists of addresses as lists of local numbers.
-    pub fn number_all(&mut self, lists: &Lists<Address>) -> Lists<u32> {
+    pub fn number_all(&mut self, lists: &Jagged<Address>) -> Jagged<u32> {
         lists.map(|&address| self.number(address))
     }
 }
@@ -70,7 +71,7 @@ pub struct Pattern {
 
 impl Pattern {
     /// `sizes` and `graph` describe the owned nodes. Collective.
-    pub fn new(comm: &Comm, sizes: &[usize], graph: Lists<u32>, numbering: Numbering) -> Self {
+    pub fn new(comm: &Comm, sizes: &[usize], graph: Jagged<u32>, numbering: Numbering) -> Self {
         let node_halo = Import::new(comm, numbering.ghosts());
         let ghost_sizes = node_halo.fetch(|node| sizes[node]);
         let local = BlockPattern::new(sizes.iter().copied().chain(ghost_sizes), graph);
@@ -154,6 +155,24 @@ impl<T: Scalar> DistributedMatrix<T> {
         if !on_edge.is_empty() {
             pass(true, extended, y);
         }
+    }
+
+    /// `y = b − A x` as by [`Self::residual`], or `y = b − Aᴴ x`.
+    pub fn residual_in(
+        &self,
+        mode: Mode,
+        b: &MultiVector<T>,
+        x: &MultiVector<T>,
+        vanishing: &[bool],
+        y: &mut MultiVector<T>,
+    ) -> Result<()> {
+        if mode == Mode::Forward {
+            self.residual(Some(b), x, vanishing, y);
+        } else {
+            self.apply(mode, x, y)?;
+            y.update(b, |product, b| b - product);
+        }
+        Ok(())
     }
 }
 

@@ -5,7 +5,8 @@ use std::rc::Rc;
 use bytemuck::{Pod, Zeroable};
 
 use super::{BlockPattern, Numbering, Pattern, Slabs};
-use crate::lists::{Lists, NONE};
+use crate::indices::NONE;
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
@@ -13,8 +14,8 @@ use crate::threads::Threads;
 pub struct Grouping {
     scalar: Rc<Pattern>,
     /// The scalar rows of each node.
-    members: Lists<u32>,
-    /// For each scalar column, ghosts included.
+    pub members: Jagged<u32>,
+    /// For each scalar column. Ghosts are included, unless the two patterns are one.
     places: Vec<Place>,
     pub pattern: Rc<Pattern>,
 }
@@ -29,7 +30,7 @@ struct Place {
 
 impl Grouping {
     /// Each owned row of `scalar` is among the `members` of one node. Collective.
-    pub fn new(scalar: &Rc<Pattern>, members: Lists<u32>, threads: &Threads) -> Self {
+    pub fn new(scalar: &Rc<Pattern>, members: Jagged<u32>, threads: &Threads) -> Self {
         let mut places = vec![Place::default(); scalar.owned_rows()];
         for (node, rows) in (0..).zip(members.iter()) {
             (0..)
@@ -100,6 +101,27 @@ impl Grouping {
                 }
             }
         }
+    }
+
+    /// The reverse of [`Self::slabs`]. Of repeated entries, the first gets their sum.
+    pub fn scalar_values<T: Scalar>(&self, mut values: Vec<T>) -> Vec<T> {
+        if Rc::ptr_eq(&self.scalar, &self.pattern) {
+            return values;
+        }
+        let (scalar, blocks) = (&self.scalar.local, &self.pattern.local);
+        let mut block_starts = vec![0; blocks.nodes()];
+        let mut entries = vec![T::ZERO; scalar.value_count()];
+        for (node, rows) in self.members.iter().enumerate() {
+            blocks.blocks::<0>(node).for_each(|(other, block)| block_starts[other] = block.start);
+            for (offset, row) in rows.iter().map(|&row| row as usize).enumerate() {
+                for (entry, &column) in scalar.slab(row).zip(&scalar.graph()[row]) {
+                    let Place { node, offset: within } = self.places[column as usize];
+                    let place = block_starts[node as usize] + within as usize * rows.len() + offset;
+                    entries[entry] = std::mem::take(&mut values[place]);
+                }
+            }
+        }
+        entries
     }
 }
 

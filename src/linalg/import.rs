@@ -7,7 +7,7 @@ use bytemuck::Pod;
 
 use super::MultiVector;
 use crate::comm::{Address, Comm, Post};
-use crate::lists::{Lists, prefix_sums};
+use crate::jagged::{Jagged, prefix_sums};
 use crate::scalar::Scalar;
 
 /// Fills each of this rank's *targets* from a *source* item on some rank.
@@ -22,7 +22,7 @@ pub struct Import {
     receives: Route,
     /// `(source, target)` where both are on this rank.
     copies: Vec<(u32, u32)>,
-    /// Words, so that one pair of buffers serves real and complex vectors.
+    /// Doubles, so that one pair of buffers serves real and complex vectors.
     buffers: RefCell<[Vec<f64>; 2]>,
 }
 
@@ -30,7 +30,7 @@ pub struct Import {
 #[derive(Default)]
 struct Route {
     ranks: Vec<u32>,
-    indices: Lists<u32>,
+    indices: Jagged<u32>,
 }
 
 impl Route {
@@ -125,7 +125,7 @@ impl Import {
     }
 
     /// As [`Self::send_back`], for each item of the targets' lists.
-    pub fn send_back_lists<U: Pod>(&self, lists: &Lists<U>) -> Vec<(usize, U)> {
+    pub fn send_back_lists<U: Pod>(&self, lists: &Jagged<U>) -> Vec<(usize, U)> {
         let mut pairs = Vec::new();
         self.send_back_slices(
             |target| &lists[target],
@@ -150,14 +150,14 @@ impl Import {
     }
 
     /// One list for each target.
-    pub fn fetch_lists<U: Pod, L>(&self, list: impl Fn(usize) -> L) -> Lists<U>
+    pub fn fetch_lists<U: Pod, L>(&self, list: impl Fn(usize) -> L) -> Jagged<U>
     where
         L: ExactSizeIterator<Item = U>,
     {
         let offsets = prefix_sums(self.fetch(|source| list(source).len()));
         let mut items = vec![U::zeroed(); offsets[self.targets]];
         self.fetch_into(list, &offsets, &mut items);
-        Lists::from_parts(offsets, items)
+        Jagged::from_parts(offsets, items)
     }
 
     /// As [`Self::fetch_lists`], where the targets know their lengths: target `i` goes
@@ -336,9 +336,9 @@ impl Import {
             return work();
         }
         let [outgoing, incoming] = &mut *self.buffers.borrow_mut();
-        let words = columns * size_of::<T>() / size_of::<f64>();
-        outgoing.resize(from.indices.items().len() * words, 0.0);
-        incoming.resize(to.indices.items().len() * words, 0.0);
+        let doubles = columns * size_of::<T>() / size_of::<f64>();
+        outgoing.resize(from.indices.items().len() * doubles, 0.0);
+        incoming.resize(to.indices.items().len() * doubles, 0.0);
         let outgoing: &mut [T] = bytemuck::cast_slice_mut(outgoing);
         let incoming: &mut [T] = bytemuck::cast_slice_mut(incoming);
         for (values, row) in outgoing.chunks_exact_mut(columns).zip(from.items()) {

@@ -5,7 +5,8 @@ use bytemuck::{Pod, Zeroable};
 use super::{Import, Matrix, MultiVector, Numbering};
 use crate::comm::{Address, Comm};
 use crate::error::Result;
-use crate::lists::{Interner, Lists};
+use crate::indices::Interner;
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 use crate::threads::{Strided, Threads};
 
@@ -23,14 +24,14 @@ pub struct Weight {
 pub struct Interpolation {
     pub comm: Comm,
     /// With the sources as `numbering` has them.
-    pub rows: Lists<(u32, f64)>,
+    pub rows: Jagged<(u32, f64)>,
     pub numbering: Numbering,
     pub halo: Import,
 }
 
 impl Interpolation {
     /// This rank has so many `sources`, and a row for each target. Collective.
-    pub fn new(comm: &Comm, sources: usize, rows: &Lists<Weight>) -> Self {
+    pub fn new(comm: &Comm, sources: usize, rows: &Jagged<Weight>) -> Self {
         let mut numbering = Numbering::new(comm, sources);
         let rows = rows.map(|weight| (numbering.number(weight.source), weight.value));
         Self { comm: comm.clone(), rows, halo: Import::new(comm, numbering.ghosts()), numbering }
@@ -91,9 +92,9 @@ pub struct TripleProduct<'a> {
     /// The ids of this rank's rows of the result.
     pub ids: &'a [i64],
     /// A row for each of this rank's rows of `A`.
-    pub left: &'a Lists<(u32, f64)>,
+    pub left: &'a Jagged<(u32, f64)>,
     /// A row for each of this rank's columns of `A`.
-    pub right: &'a Lists<(u32, f64)>,
+    pub right: &'a Jagged<(u32, f64)>,
 }
 
 impl TripleProduct<'_> {
@@ -109,7 +110,7 @@ impl TripleProduct<'_> {
             }
         });
         let transposed = left.pairs().map(|(row, (to, weight))| (to as usize, (row, weight)));
-        let transposed = Lists::grouped(width, transposed);
+        let transposed = Jagged::grouped(width, transposed);
         let (columns, values) = multiply(width, width, threads, |to, sums| {
             for &(row, weight) in &transposed[to] {
                 let entries = half.0[row].iter().zip(&half.1[half.0.range(row)]);
@@ -131,9 +132,10 @@ impl TripleProduct<'_> {
             |_, values| foreign.1.extend_from_slice(values),
         );
         let arrived =
-            Lists::grouped(ids.len(), foreign.0.iter().map(|entry| entry.0).zip(0_usize..));
+            Jagged::grouped(ids.len(), foreign.0.iter().map(|entry| entry.0).zip(0_usize..));
 
-        let (mut summed_columns, mut summed) = (Lists::default(), Vec::with_capacity(values.len()));
+        let (mut summed_columns, mut summed) =
+            (Jagged::default(), Vec::with_capacity(values.len()));
         for (row, &id) in ids.iter().enumerate() {
             let (own, own_values) = (&columns[row], &values[columns.range(row)]);
             if arrived[row].is_empty() {
@@ -177,8 +179,8 @@ fn multiply<T: Scalar>(
     width: usize,
     threads: &Threads,
     fill: impl Fn(usize, &mut Sums<T>) + Sync,
-) -> (Lists<u32>, Vec<T>) {
-    let mut shares = vec![(Lists::default(), Vec::new()); threads.count()];
+) -> (Jagged<u32>, Vec<T>) {
+    let mut shares = vec![(Jagged::default(), Vec::new()); threads.count()];
     let each = height.div_ceil(threads.count());
     threads.for_each(&mut shares, |share, (columns, values)| {
         let mut sums =
@@ -192,7 +194,7 @@ fn multiply<T: Scalar>(
             columns.push(sums.used.drain(..));
         }
     });
-    let append = |mut all: (Lists<u32>, Vec<T>), (columns, values): (Lists<u32>, Vec<T>)| {
+    let append = |mut all: (Jagged<u32>, Vec<T>), (columns, values): (Jagged<u32>, Vec<T>)| {
         all.0.extend(columns.iter().map(|row| row.iter().copied()));
         all.1.extend(values);
         all

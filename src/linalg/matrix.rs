@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 use super::{DistributedMatrix, Mode, MultiVector, Numbering, Operator, Pattern};
 use crate::comm::{Comm, Directory};
 use crate::error::{Result, ensure, error};
-use crate::lists::{Interner, Lists, NONE};
+use crate::indices::{Interner, NONE};
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
@@ -73,7 +74,8 @@ impl<T: Scalar> Matrix<T> {
         }
         let entries: Vec<_> =
             rows.iter().map(|(&value, (row, column))| (row, column as i64, value)).collect();
-        let order = Lists::grouped(rows.rows(), entries.iter().map(|entry| entry.0).zip(0_usize..));
+        let order =
+            Jagged::grouped(rows.rows(), entries.iter().map(|entry| entry.0).zip(0_usize..));
         let (column_ids, values): (Vec<_>, _) =
             order.items().iter().map(|&i| (entries[i].1, entries[i].2)).unzip();
         Self::from_rows(comm, &row_ids, order.offsets(), &column_ids, values)
@@ -214,9 +216,9 @@ impl Structure {
         let numbers: Vec<_> = column_ids.iter().map(number).collect();
         columns.iter_mut().for_each(|column| *column = numbers[*column as usize]);
         let graph = if row_ids.is_empty() {
-            Lists::default()
+            Jagged::default()
         } else {
-            Lists::from_parts(offsets.to_vec(), columns)
+            Jagged::from_parts(offsets.to_vec(), columns)
         };
         let pattern = Pattern::new(comm, &vec![1; row_ids.len()], graph, numbering);
         Ok(Self { ids: row_ids.to_vec(), pattern: Rc::new(pattern) })
@@ -254,7 +256,8 @@ impl Structure {
         })
     }
 
-    fn check_value_count(&self, count: usize) -> Result<()> {
+    /// Collective.
+    pub fn check_value_count(&self, count: usize) -> Result<()> {
         let (comm, entries) = (&self.pattern.comm, self.pattern.local.value_count());
         comm.agree(match count == entries {
             true => Ok(()),

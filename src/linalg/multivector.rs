@@ -136,6 +136,25 @@ impl<T: Scalar> MultiVector<T> {
         self.values_mut().iter_mut().zip(other.values()).for_each(|(y, &x)| *y = combine(*y, x));
     }
 
+    /// Becomes these `rows` of `other`.
+    pub(crate) fn gather(&mut self, rows: &[u32], other: &Self) {
+        self.reshape(rows.len(), other.columns());
+        for column in 0..other.columns() {
+            let (own, other) = (self.column_mut(column), other.column(column));
+            own.iter_mut().zip(rows).for_each(|(own, &row)| *own = other[row as usize]);
+        }
+    }
+
+    /// As [`Self::update`] in these `rows`, which are those of `other`.
+    pub(crate) fn update_rows(&mut self, rows: &[u32], other: &Self, combine: impl Fn(T, T) -> T) {
+        for column in 0..other.columns() {
+            let own = self.column_mut(column);
+            for (&row, &value) in rows.iter().zip(other.column(column)) {
+                own[row as usize] = combine(own[row as usize], value);
+            }
+        }
+    }
+
     pub(crate) fn as_mat(&self) -> MatRef<'_, T> {
         MatRef::from_column_major_slice(self.values(), self.rows, self.columns)
     }

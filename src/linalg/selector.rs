@@ -2,7 +2,8 @@
 
 use super::simd::prefetch_array;
 use super::{BlockMatrix, BlockPattern, Border, by_node_size};
-use crate::lists::{Lists, NONE};
+use crate::indices::NONE;
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 
 /// Selected nodes lie all over the matrix, so their rows are asked for this far ahead.
@@ -107,6 +108,6 @@ impl Selector {
         kept.truncate(entries);
         self.unmark(nodes);
         let sizes = nodes.iter().map(|&node| whole.size(node as usize));
-        (BlockPattern::new(sizes, Lists::from_parts(offsets, neighbours)), kept)
+        (BlockPattern::new(sizes, Jagged::from_parts(offsets, neighbours)), kept)
     }
 }

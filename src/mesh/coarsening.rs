@@ -2,13 +2,13 @@
 //!
 //! Every choice follows from ids and positions alone, so the ranks do not change the result.
 
-use super::SimplexMesh;
 use super::geometry::{determinant, quality};
 use super::refill::refill;
 use super::stars::{Element, Stars, places};
+use super::{CheckedMesh, SimplexMesh};
 use crate::comm::Comm;
 use crate::error::{Result, ensure};
-use crate::lists::Lists;
+use crate::jagged::Jagged;
 use crate::threads::Threads;
 
 /// A refill's worst cell must keep this share of the quality that the vertex's worst had at first.
@@ -36,17 +36,16 @@ impl SimplexMesh {
     /// # Errors
     /// If an element lacks a vertex, is inverted or flat, or repeats or overlaps its neighbour.
     pub fn coarsen(&self, comm: &Comm, passes: Option<usize>) -> Result<Self> {
-        self.coarsen_with(comm, passes, &comm.agree(Threads::new(comm.cores(), false))?)
+        let threads = comm.agree(Threads::new(comm.cores(), false))?;
+        CheckedMesh::new(comm, self)?.coarsen(passes, &threads)
     }
+}
 
-    pub(crate) fn coarsen_with(
-        &self,
-        comm: &Comm,
-        passes: Option<usize>,
-        threads: &Threads,
-    ) -> Result<Self> {
-        ensure!(comm.all_equal(&passes), Parameter, "the passes differ between the ranks");
-        let (mut stars, fixed) = Stars::checked(comm, self)?;
+impl CheckedMesh {
+    /// See [`SimplexMesh::coarsen`].
+    pub fn coarsen(self, passes: Option<usize>, threads: &Threads) -> Result<SimplexMesh> {
+        let Self { mut stars, fixed } = self;
+        ensure!(stars.comm.all_equal(&passes), Parameter, "the passes differ between the ranks");
         let around = stars.around(&stars.cells);
         let candidate = |vertex: u32| {
             let star = &around[vertex as usize];
@@ -56,7 +55,7 @@ impl SimplexMesh {
         };
         let free = (0..fixed.len() as u32).filter(|&at| stars.owns(at) && !fixed[at as usize]);
         let mut candidates: Vec<_> = free.map(candidate).collect();
-        for _ in 0..passes.unwrap_or(4 * (self.dimension() - 1)) {
+        for _ in 0..passes.unwrap_or(4 * (stars.dimension - 1)) {
             if !stars.thin_out(&mut candidates, threads) {
                 break;
             }
@@ -76,7 +75,7 @@ impl Stars {
         })
     }
 
-    fn neighbours(&self, around: &Lists<u32>, vertex: u32) -> impl Iterator<Item = usize> {
+    fn neighbours(&self, around: &Jagged<u32>, vertex: u32) -> impl Iterator<Item = usize> {
         let star = around[vertex as usize].iter().map(|&cell| &self.cells[cell as usize]);
         star.flat_map(Element::corners).map(|&corner| corner as usize)
     }

@@ -15,4 +15,5 @@ pub use geometry::{Point, cross, difference, distance, inner, mean};
 pub use nearby::{Bounds, Nearby};
 pub use simplices::{Simplex, SimplexMesh};
 pub use space::{Field, Node, Place, Space};
+pub use topology::CheckedMesh;
 pub use transfer::Transfer;

@@ -4,13 +4,14 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
-use super::SimplexMesh;
 use super::geometry::mean;
 use super::stars::{Element, Stars};
+use super::{CheckedMesh, SimplexMesh};
 use crate::comm::{Address, Comm};
 use crate::error::{Result, ensure};
+use crate::indices::{Interner, NONE, invert};
+use crate::jagged::{Jagged, prefix_sums};
 use crate::linalg::{Import, MultiVector};
-use crate::lists::{Interner, Lists, NONE, invert, prefix_sums};
 use crate::scalar::Scalar;
 
 const MAX_COMPONENTS: usize = 1024;
@@ -148,7 +149,7 @@ pub struct Space {
     own_cells: usize,
     nodes: Vec<Node>,
     own_nodes: usize,
-    cell_rows: Lists<usize>,
+    cell_rows: Jagged<usize>,
     row_ids: Vec<i64>,
     ghost_rows: Import,
 }
@@ -162,15 +163,19 @@ impl Space {
     /// # Errors
     /// As for [`SimplexMesh::coarsen`], and if a field has no nodes.
     pub fn new(comm: &Comm, mesh: &SimplexMesh, fields: &[Field]) -> Result<Self> {
-        let stars = Stars::checked(comm, mesh)?.0.widened();
-        check_fields(comm, mesh.dimension(), fields)?;
+        Self::on(&CheckedMesh::new(comm, mesh)?, fields)
+    }
+
+    pub(crate) fn on(mesh: &CheckedMesh, fields: &[Field]) -> Result<Self> {
+        let (comm, stars) = (&mesh.stars.comm, mesh.stars.clone().widened());
+        check_fields(comm, stars.dimension, fields)?;
         let is_own = |corners: &[u32]| stars.owns(stars.leader(corners));
         let (own, others): (Vec<_>, Vec<_>) =
             stars.cells.iter().partition(|cell| is_own(cell.corners()));
         let cells = || own.iter().chain(&others).copied();
 
         let mut keys = Interner::default();
-        let mut cell_nodes = Lists::default();
+        let mut cell_nodes = Jagged::default();
         for cell in cells() {
             cell_nodes.push(keys_of(&stars, cell, fields).map(|key| keys.number(key)));
         }

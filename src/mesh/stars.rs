@@ -1,4 +1,4 @@
-//! A distributed mesh in which the owner of a vertex has its whole *star*: all elements round it.
+//! A distributed mesh in which the owner of a vertex has its whole *star*: all elements around it.
 
 use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
@@ -7,8 +7,9 @@ use super::geometry::Point;
 use super::{Simplex, SimplexMesh};
 use crate::comm::{Address, Comm, Directory, Post};
 use crate::error::{Result, ensure, error};
+use crate::indices::Interner;
+use crate::jagged::Jagged;
 use crate::linalg::Import;
-use crate::lists::{Interner, Lists};
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -107,11 +108,11 @@ impl Stars {
     }
 
     /// For each vertex, the positions of the `elements` that have it.
-    pub fn around(&self, elements: &[Element]) -> Lists<u32> {
+    pub fn around(&self, elements: &[Element]) -> Jagged<u32> {
         let pairs = elements.iter().zip(0..).flat_map(|(element, index)| {
             element.corners().iter().map(move |&corner| (corner as usize, index))
         });
-        Lists::grouped(self.vertices.len(), pairs)
+        Jagged::grouped(self.vertices.len(), pairs)
     }
 
     /// Collective.

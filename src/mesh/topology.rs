@@ -7,7 +7,8 @@ use super::geometry::determinant;
 use super::stars::{Element, Stars, places};
 use crate::comm::Comm;
 use crate::error::{Result, ensure, error};
-use crate::lists::{Lists, NONE};
+use crate::indices::NONE;
+use crate::jagged::Jagged;
 
 /// A facet as one of its cells sees it.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,16 +20,24 @@ struct Facet {
     cell: u32,
 }
 
-impl Stars {
-    /// The stars of a mesh, with positive volumes. Also returns, for the vertices of this rank, which
-    /// are on the boundary, between materials, or on a mark. Collective.
-    pub fn checked(comm: &Comm, mesh: &SimplexMesh) -> Result<(Self, Vec<bool>)> {
-        let mut stars = Self::new(comm, mesh)?;
+/// The stars of a mesh, with positive volumes.
+pub struct CheckedMesh {
+    pub(super) stars: Stars,
+    /// For the vertices of this rank: which are on the boundary, between materials, or on a mark.
+    pub(super) fixed: Vec<bool>,
+}
+
+impl CheckedMesh {
+    /// Collective.
+    pub fn new(comm: &Comm, mesh: &SimplexMesh) -> Result<Self> {
+        let mut stars = Stars::new(comm, mesh)?;
         stars.orient()?;
         let fixed = comm.agree(stars.check_marks().and_then(|()| stars.fixed_vertices()))?;
-        Ok((stars, fixed))
+        Ok(Self { stars, fixed })
     }
+}
 
+impl Stars {
     /// Either orientation will do, so the cells that count as inverted are the minority.
     fn orient(&mut self) -> Result<()> {
         let volume = |cell: &Element| {
@@ -76,7 +85,7 @@ impl Stars {
             (0..cell.count as usize).map(move |opposite| facet(cell, index, opposite))
         });
         let by_corner = facets.map(|facet| (facet.corners[0] as usize, facet));
-        let facets = Lists::grouped(self.vertices.len(), by_corner).into_sets();
+        let facets = Jagged::grouped(self.vertices.len(), by_corner).into_sets();
 
         let mut fixed = vec![false; self.vertices.len()];
         let mut fix = |corners: &[u32]| corners.iter().for_each(|&at| fixed[at as usize] = true);

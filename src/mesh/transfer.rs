@@ -8,8 +8,8 @@ use super::space::{check_fields, row_starts};
 use super::{Bounds, Field, Nearby, Node};
 use crate::comm::{Address, Comm};
 use crate::error::{Result, ensure};
+use crate::jagged::Jagged;
 use crate::linalg::{Interpolation, MultiVector, Weight};
-use crate::lists::Lists;
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
@@ -26,7 +26,7 @@ pub struct Transfer {
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Source {
+struct SourceNode {
     position: Point,
     name: u64,
     first_row: Address,
@@ -75,7 +75,7 @@ impl Transfer {
         for (number, field) in fields.iter().enumerate() {
             let is_own = |(_, node): &(usize, &Node)| node.field == number;
             let sources = from.iter().enumerate().filter(is_own).map(|(index, node)| {
-                let source = Source {
+                let source = SourceNode {
                     position: place(node),
                     name: node.name,
                     first_row: comm.address(starts[index]),
@@ -100,7 +100,7 @@ impl Transfer {
             .map_err(|error| error.at(format_args!("field {number}")))?;
         }
 
-        let mut rows = Lists::default();
+        let mut rows = Jagged::default();
         for (node, weights) in to.iter().zip(&weights) {
             rows.extend((0..fields[node.field].components as u32).map(|component| {
                 weights.iter().map(move |&Weight { source, value }| Weight {
@@ -127,7 +127,7 @@ impl Transfer {
 /// Doubles the reach of each target until its fit lies within it. Collective.
 fn fit_all(
     comm: &Comm,
-    sources: Vec<(Bounds, Source)>,
+    sources: Vec<(Bounds, SourceNode)>,
     mut targets: Vec<Target>,
     polynomials: &Polynomials,
     threads: &Threads,
@@ -144,7 +144,7 @@ fn fit_all(
     while comm.any(!targets.is_empty()) {
         nearby.fetch(targets.iter().map(|target| (target.position, target.reach)));
         let search = nearby.local();
-        let attempt = |(near, fit): &mut (Vec<Neighbour<Source>>, Fit), target: &Target| {
+        let attempt = |(near, fit): &mut (Vec<Neighbour<SourceNode>>, Fit), target: &Target| {
             let Target { position, reach, .. } = *target;
             near.clear();
             search.within(position, reach, |source| {
@@ -154,12 +154,12 @@ fn fit_all(
                     source: *source,
                 })
             });
-            let tie = |node: &Neighbour<Source>| node.source.name ^ target.name;
+            let tie = |node: &Neighbour<SourceNode>| node.source.name ^ target.name;
             near.sort_unstable_by(|a, b| {
                 a.distance.total_cmp(&b.distance).then(tie(a).cmp(&tie(b)))
             });
             if polynomials.fit(near, reach, fit) {
-                let weight = |(node, &value): (&Neighbour<Source>, _)| Weight {
+                let weight = |(node, &value): (&Neighbour<SourceNode>, _)| Weight {
                     source: node.source.first_row,
                     value,
                 };

@@ -6,11 +6,14 @@ use super::Hierarchy;
 use super::galerkin::galerkin;
 use crate::comm::Comm;
 use crate::error::{Result, ensure};
-use crate::krylov::{Convergence, Krylov, KrylovOptions};
+use crate::krylov::{Convergence, KrylovOptions};
 use crate::linalg::{Matrix, Mode, MultiVector, Operator};
 use crate::mesh::Space;
+use crate::plan::{Combine, LevelSize, Options};
 use crate::scalar::Scalar;
-use crate::schwarz::{Combine, LevelSize, Options, Schwarz};
+use crate::schwarz::Schwarz;
+use crate::solve::Iteration;
+use crate::threads::Threads;
 
 /// The options of a [`Multigrid`] cycle. They must be equal on all ranks.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,6 +36,25 @@ impl Default for MultigridOptions {
     }
 }
 
+#[cfg(feature = "bridge")]
+impl MultigridOptions {
+    /// With the smoother that a parameter list `request`s. What it leaves open stays the default.
+    pub(crate) fn smoothing_by(&self, request: &Options) -> Self {
+        let Options { threads, caller_joins_threads, .. } = *request;
+        let Options { levels, combine, .. } = Self::default().smoother;
+        let combine = if request.combine == Combine::Automatic { combine } else { request.combine };
+        Self {
+            smoother: Options { levels, combine, ..request.clone() },
+            coarsest: self.coarsest.clone().map(|coarsest| Options {
+                threads,
+                caller_joins_threads,
+                ..coarsest
+            }),
+            ..*self
+        }
+    }
+}
+
 /// Where the matrices of the coarse meshes come from.
 #[non_exhaustive]
 pub enum CoarseMatrices<'a, T> {
@@ -49,7 +71,7 @@ pub struct Multigrid<T: Scalar> {
     options: MultigridOptions,
     /// Fewer than the hierarchy has after a failed update.
     stages: Vec<Stage<T>>,
-    krylov: Krylov<T>,
+    iteration: Iteration<T>,
 }
 
 struct Stage<T: Scalar> {
@@ -78,11 +100,11 @@ impl<T: Scalar> Multigrid<T> {
         ensure!(same, Parameter, "the options differ between the ranks; all must pass the same");
         ensure!(steps > 0, Parameter, "there must be at least 1 smoothing step");
         let (hierarchy, options) = (hierarchy.clone(), options.clone());
-        let krylov = Krylov::new(KrylovOptions::default());
-        let mut multigrid = Self { hierarchy, options, stages: Vec::new(), krylov };
+        let iteration = Iteration::new(&KrylovOptions::default(), &Threads::default());
+        let mut multigrid = Self { hierarchy, options, stages: Vec::new(), iteration };
         multigrid.update(matrix, coarse)?;
-        let threads = multigrid.stages[0].schwarz.threads().clone();
-        multigrid.krylov = Krylov::with_threads(KrylovOptions::default(), threads);
+        multigrid.iteration =
+            Iteration::new(&KrylovOptions::default(), multigrid.stages[0].schwarz.threads());
         Ok(multigrid)
     }
 
@@ -130,9 +152,15 @@ impl<T: Scalar> Multigrid<T> {
         x: &mut MultiVector<T>,
     ) -> Result<Convergence> {
         self.check_computed()?;
-        self.krylov.options = krylov.clone();
+        self.iteration.krylov.options = krylov.clone();
         let cycle = Cycle { hierarchy: &self.hierarchy, stages: &self.stages };
-        self.stages[0].schwarz.solve_with(&mut self.krylov, &cycle, b, x)
+        self.iteration.solve(&self.stages[0].schwarz, &cycle, b, x)
+    }
+
+    /// That of the smoother on the finest mesh.
+    #[cfg(feature = "bridge")]
+    pub(crate) fn plan(&self) -> Result<crate::plan::Plan> {
+        self.check_computed().map(|()| self.stages[0].schwarz.plan())
     }
 
     /// `y = A x`. Collective.
@@ -145,7 +173,9 @@ impl<T: Scalar> Multigrid<T> {
     /// Sets aside the memory that the longest solve could need, so that none allocates.
     #[cfg(feature = "bridge")]
     pub(crate) fn reserve(&mut self) {
-        self.krylov.reserve(self.stages.first().map_or(0, |stage| stage.schwarz.level_rows()));
+        self.iteration
+            .krylov
+            .reserve(self.stages.first().map_or(0, |stage| stage.schwarz.level().rows()));
     }
 
     fn comm(&self) -> &Comm {
@@ -187,7 +217,7 @@ impl<T: Scalar> Multigrid<T> {
         };
         let schwarz = match old {
             Some(Stage { mut schwarz, .. }) => schwarz.update(matrix).map(|()| schwarz),
-            None => T::build_described(matrix, description, options),
+            None => Schwarz::described(matrix, description, None, options),
         }?;
         let fixed = (0..fixed.len()).filter(|&row| fixed[row]).collect();
         let (smoothing, correcting) = Default::default();
@@ -215,7 +245,7 @@ struct Cycle<'a, T: Scalar> {
 
 impl<T: Scalar> Operator<T> for Cycle<'_, T> {
     fn rows(&self) -> usize {
-        self.stages[0].schwarz.level_rows()
+        self.stages[0].schwarz.level().rows()
     }
 
     fn apply(&self, mode: Mode, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<()> {

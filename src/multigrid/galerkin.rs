@@ -1,8 +1,8 @@
 //! The coarse matrix `Pᵀ A P`, with the boundary conditions of the fine one.
 
 use crate::error::Result;
+use crate::jagged::Jagged;
 use crate::linalg::{Interpolation, Matrix, TripleProduct, Weight};
-use crate::lists::Lists;
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
@@ -30,7 +30,7 @@ pub fn galerkin<T: Scalar>(
         let is_copied = &is_copied;
         row.iter().copied().filter(move |&(source, _)| !fixed && is_copied[source as usize] == 0)
     });
-    let left: Lists<_> = free.collect();
+    let left: Jagged<_> = free.collect();
     let addressed = |&(source, value): &(u32, f64)| Weight {
         source: numbering.address(source as usize),
         value,

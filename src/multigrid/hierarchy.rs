@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use crate::comm::Comm;
 use crate::error::{Result, ensure};
-use crate::mesh::{Field, Node, SimplexMesh, Space, Transfer};
-use crate::schwarz::{Description, Row};
+use crate::mesh::{CheckedMesh, Field, Node, SimplexMesh, Space, Transfer};
+use crate::problem::{Description, Row};
 use crate::threads::Threads;
 
 /// How many meshes to make, and how coarse. They must be equal on all ranks.
@@ -81,25 +81,24 @@ impl Hierarchy {
         ensure!(options.levels > 0, Parameter, "the number of levels must be at least 1");
         comm.agree(finest_nodes.iter().flatten().try_for_each(|node| node.check(fields)))?;
         let threads = comm.agree(Threads::new(comm.cores(), caller_joins_threads))?;
-        let spaces = vec![Space::new(comm, mesh, fields)?];
+        let mut checked = CheckedMesh::new(comm, mesh)?;
+        let spaces = vec![Space::on(&checked, fields)?];
         let nodes = finest_nodes.as_deref().unwrap_or(spaces[0].own_nodes());
         let finest_rows = nodes.iter().map(|node| fields[node.field].components).sum();
         let mut levels = Levels { spaces, finest_nodes, finest_rows, transfers: Vec::new() };
-        let mut coarsest = None;
+        let mut cells = comm.sum(mesh.cells().len());
         for level in 1..options.levels {
-            let fine = coarsest.as_ref().unwrap_or(mesh);
-            let coarse = fine.coarsen_with(comm, options.passes, &threads)?;
-
-            if comm.sum(coarse.cells().len()) == comm.sum(fine.cells().len()) {
+            let coarse = checked.coarsen(options.passes, &threads)?;
+            if std::mem::replace(&mut cells, comm.sum(coarse.cells().len())) == cells {
                 break;
             }
-            levels.spaces.push(Space::new(comm, &coarse, fields)?);
+            checked = CheckedMesh::new(comm, &coarse)?;
+            levels.spaces.push(Space::on(&checked, fields)?);
             let nodes = [levels.nodes(level), levels.nodes(level - 1)];
             let transfer = Transfer::with_threads(comm, mesh.dimension(), fields, nodes, &threads);
             levels
                 .transfers
                 .push(transfer.map_err(|error| error.at(format!("level {}", level + 1)))?);
-            coarsest = Some(coarse);
         }
         Ok(Self(Rc::new(levels)))
     }
@@ -135,7 +134,7 @@ impl Hierarchy {
                 })
             },
         );
-        Description { rows: rows.collect(), ..Description::default() }
+        Description { rows: rows.collect(), has_node_size: true, ..Description::default() }
     }
 }
 

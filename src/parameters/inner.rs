@@ -1,9 +1,9 @@
 //! From the solver lists of Amesos, Ifpack2, Belos, MueLu and Stratimikos to inner solvers.
 
 use super::reader::{Reader, number, wrong};
-use super::{ParameterList, Value};
 use crate::error::Result;
 use crate::local::ListPath;
+use crate::parameter_list::{ParameterList, Value};
 use crate::{InnerSolver, KrylovMethod, KrylovOptions, Precision};
 
 const DIRECT: InnerSolver = InnerSolver::Direct(Precision::Double);
@@ -64,14 +64,15 @@ pub fn solver(list: &Reader<'_>) -> Result<InnerSolver> {
         || Ok::<_, crate::Error>(Foreign { list: list.foreign(&kind)?, path: list.path_to(&kind) });
     let name_or =
         |default: &str| if list.has("Solver") { list.text("Solver") } else { Ok(default.into()) };
-    let host = InnerSolver::Trilinos(ListPath(list.path.clone()));
+    let host = InnerSolver::Trilinos(ListPath { names: list.path.clone(), list: list.contents() });
     match kind.as_str() {
         "Amesos" | "Amesos2" => {
             let name = name_or("Klu")?.to_lowercase().replace(['_', '-'], "");
             let name = name.trim_start_matches("amesos2").trim_start_matches("amesos");
             let expected = "the name of an Amesos or Amesos2 solver, such as Klu, Umfpack or Mumps";
             if DIRECT_NAMES.contains(&name) {
-                Ok(DIRECT)
+                let is_single = list.text("Factor Precision")? == "Single";
+                Ok(if is_single { InnerSolver::Direct(Precision::Single) } else { DIRECT })
             } else {
                 Err(list.wrong("Solver", expected))
             }

@@ -1,6 +1,7 @@
 //! The table of all keys. Translation takes types and defaults from it, reports are made from it,
 //! and a test checks `docs/parameters.md` against it.
 
+use super::names;
 use Effect::{Added, Honoured, Inert, Substituted};
 use Kind::{Choice, Count, Flag, Foreign, List, Numbered, Object, Real, Signed, Text};
 
@@ -134,15 +135,16 @@ sections! {
         Honoured "CoarseOperator Type": Choice(&["IPOUHarmonicCoarseOperator", "GDSWCoarseOperator", "RGDSWCoarseOperator"]), "IPOUHarmonicCoarseOperator",
             "Which list describes the coarse level. If absent, the one of them that is there.";
         Honoured "Overlap": Count(0), "1", "Layers of nodes, or of cells, added to each subdomain; on coarse levels, layers of subdomains.";
-        Honoured "Level Combination": Choice(&["Additive", "Multiplicative", "Balanced"]), "Additive",
-            "Multiplicative solves the coarse problem first. Balanced, which FROSch lacks, is its symmetric form and replaces it under CG.";
-        Honoured "Dimension": Count(1), "", "Further columns of the coordinates are ignored.";
-        Honoured "DofsPerNode": Count(1), "1", "Unknowns a node, which by default follow from any maps or coordinates.";
-        Honoured "DofOrdering": Choice(&["NodeWise", "DimensionWise", "Custom"]), "NodeWise",
+        Honoured "Level Combination": Choice(&names::LEVEL_COMBINATIONS.names), "Additive",
+            "Multiplicative solves the coarse problem first. Balanced, which FROSch lacks, is its symmetric form and replaces it under CG, except within a symmetric sweep.";
+        Honoured "Dimension": Count(1), "", "Further columns of the coordinates are ignored, unless the rigid body modes need them.";
+        Honoured "DofsPerNode": Count(1), "1", "Unknowns a node, which by default follow from any maps or coordinates, or for automatic subdomains from the values.";
+        Honoured "DofOrdering": Choice(&names::ORDERINGS.names), "NodeWise",
             "Whether global ids run through a node's unknowns first, or through the nodes. Custom needs `Dofs Maps Vector`.";
         Honoured "Null Space Type": Choice(NULL_SPACES), "Laplace",
             "For the IPOU operator: constants (Laplace, LaplaceBlocks, Stokes), rigid body modes, the vectors given, or constants with only the first unknown of each pressure node.";
         Honoured "Recycling": Flag, "false", "Whether Stratimikos updates the preconditioner for a new matrix, keeping what the `Reuse` keys allow.";
+        Added "Verbose": Flag, "false", "Whether the first rank prints the plan after a set-up that has changed it.";
         Honoured "Repeated Map": Object, "", "The rows that a rank's elements touch. Without it the interface comes from the matrix.";
         Honoured "Coordinates List": Object, "", "A multivector on a map of nodes, unique or repeated.";
         Honoured "Null Space": Object, "", "A multivector on a map of rows, unique or repeated.";
@@ -163,16 +165,17 @@ sections! {
         Honoured "GDSWCoarseOperator": List(&COARSE), "", "A GDSW coarse level.";
         Honoured "RGDSWCoarseOperator": List(&COARSE), "", "An RGDSW coarse level.";
         Added "Overlap Type": Choice(&["Algebraic", "Geometric"]), "", "Short for `OverlappingOperator Type`, and keeps unke's defaults.";
-        Added "Combine": Choice(&["Full", "Restricted", "Averaging", "Multiplicative"]), "", "As `Combine Values in Overlap`, but keeps unke's defaults. Multiplicative solves on a rank's subdomains in turn.";
-        Added "Coarse Space": Choice(&["None", "Nicolaides", "GDSW", "GDSWStar", "RGDSW", "Spectral", "GenEO", "Automatic"]), "", "The space of every block that has one; Spectral and GenEO span all blocks. It keeps unke's defaults.";
+        Added "Combine": Choice(&names::COMBINES.names), "", "As `Combine Values in Overlap`, but keeps unke's defaults. Sweep solves on the subdomains in turn, Symmetric Sweep forward and back for CG, and Multiplicative within each rank.";
+        Added "First Layer": Choice(&names::FIRST_LAYERS.names), "", "With a coarse space, the first layer of overlap: the neighbours of the subdomain with its interface, as in FROSch; those of its own nodes; or the interface alone.";
+        Added "Coarse Space": Choice(&names::SPACES.names), "", "The space of every block that has one; Spectral and GenEO span all blocks. It keeps unke's defaults.";
         Added "Spectral Threshold": Real, "", "Modes with a larger ratio of energies are kept. If unset, 0.025 for Spectral and 3 for GenEO.";
         Added "Spectral Modes": Count(1), "64", "The most modes that Spectral and GenEO keep on a subdomain.";
-        Added "Reuse": Choice(&["Nothing", "Coarse Basis", "Coarse Matrix"]), "", "Short for the `Reuse` keys of the coarse operator, and keeps unke's defaults.";
-        Added "Subdomain Size": Count(1), "", "Cut each rank's rows into subdomains of about this many.";
+        Added "Reuse": Choice(&names::REUSES.names), "", "Short for the `Reuse` keys of the coarse operator, and keeps unke's defaults.";
+        Added "Subdomain Size": Count(1), "", "Subdomains of about this many rows: boxes if all nodes have coordinates, else METIS parts.";
         Added "Subdomains": Count(1), "", "The number of subdomains over all ranks.";
         Added "Levels": Count(1), "", "The number of levels. Those without a list of their own follow the last that has one.";
         Added "Threads": Count(0), "1", "Threads a rank; 0 for the rank's share of its cores.";
-        Added "Factor Precision": Choice(&["Double", "Single"]), "Double", "How subdomain factors are stored. Arithmetic is always double.";
+        Added "Factor Precision": Choice(&["Double", "Single"]), "Double", "How subdomain factors are stored, or in a solver list its own. Arithmetic is always double.";
         Substituted "Use Half Precision": Flag, "false", "Subdomain factors are stored in single precision; all else stays double.";
         Inert "Level ID": Count(0), "", "Levels know their depth.";
         Inert "Continuous Blocks": Flag, "", "How blocks are numbered is seen from their maps.";
@@ -185,7 +188,7 @@ sections! {
         Inert "Adding Layers Strategy": Choice(&["CrsGraph", "CrsMatrix", "Old"]), "", "All strategies give the same overlap.";
         Inert "Reuse: Symbolic Factorization": Flag, "", "Symbolic work is kept whenever the pattern is.";
         Inert "Sort Overlapping Map": Flag, "", "Subdomains are always sorted by global id.";
-        Inert "Verbosity": VERBOSITY, "", "Nothing is printed.";
+        Inert "Verbosity": VERBOSITY, "", "`Verbose` prints the plan instead.";
         Inert "Level ID": Count(0), "", "Levels know their depth.";
     }
     COARSE "Coarse operator" {
@@ -215,10 +218,12 @@ sections! {
         Honoured "Rotations": Flag, "true", "For the GDSW and RGDSW operators: whether coordinates give rotations.";
         Honoured "Option": Choice(&["1", "2.2"]), "1", "For the RGDSW operator: equal weights, or inverse distances.";
         Honoured "Custom": List(&MODES), "", "For the GDSW operator.";
+        Added "Functions": List(&MODES), "", "The same for GDSW in the IPOU operator.";
+        Added "Null Space Modes": Choice(&names::NULL_SPACES.names), "", "The null space of this block, in place of what `Null Space Type` or `Rotations` says.";
         Inert "Interface Communication Strategy": COMMUNICATION, "", "All strategies give the same interface.";
         Inert "LocalPartitionOfUnityBasis": Foreign, "", "The null space is always carried to the next level.";
         Inert "PartitionOfUnity": Foreign, "", "A block without an interface always gets one patch a subdomain.";
-        Inert "Verbosity": VERBOSITY, "", "Nothing is printed.";
+        Inert "Verbosity": VERBOSITY, "", "`Verbose` prints the plan instead.";
     }
     MODES "Functions of the GDSW operator" {
         Honoured "Vertices: translations": Flag, "true", "On entities of one node.";

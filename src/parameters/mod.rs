@@ -1,52 +1,32 @@
-//! FROSch's parameter lists, turned into typed [`Options`].
+//! FROSch's parameter lists, turned into typed [`Options`](crate::Options).
 //!
 //! `docs/parameters.md` lists every key.
 
 mod inner;
 mod keys;
-mod list;
+mod names;
 mod reader;
 #[cfg(test)]
 mod tests;
 mod translate;
+mod writer;
 mod xml;
 mod yaml;
 
 use std::io::Read;
 use std::path::Path;
 
-pub(crate) use list::{ParameterList, Value};
 pub use reader::{Note, NoteKind};
 pub(crate) use translate::Caller;
+pub use translate::Configuration;
 
 use crate::error::{Result, ensure};
 use crate::io::text;
-use crate::{DofOrdering, KrylovMethod, Options};
+use crate::krylov::KrylovMethod;
+use crate::parameter_list::{ParameterList, Value};
 
 /// Larger files are refused; real ones have a few dozen kilobytes.
 const MAX_FILE_BYTES: usize = 16 << 20;
-
-/// What one FROSch list selects.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Configuration {
-    /// The names of the lists that lead to it in its file.
-    pub path: Vec<String>,
-    /// The preconditioner.
-    pub options: Options,
-    /// `DofsPerNode`, if it is given.
-    pub dofs_per_node: Option<usize>,
-    /// The method of the Belos list that it belongs to, if there is one.
-    pub krylov: Option<KrylovMethod>,
-    /// The keys that are not honoured to the letter.
-    pub notes: Vec<Note>,
-    /// `Dimension`, if it is given.
-    pub dimension: Option<usize>,
-    /// `DofOrdering`.
-    pub ordering: DofOrdering,
-    /// Whether it asks for a [`GeometricOverlap`](crate::GeometricOverlap).
-    pub geometric: bool,
-}
 
 impl Configuration {
     /// Every FROSch list in a Teuchos XML or YAML file, however deep in an input deck it lies.
@@ -112,7 +92,7 @@ impl ParameterList {
     pub(crate) fn set_path(&mut self, path: &str, value: &str) -> Result<()> {
         let names: Vec<_> = path.split('>').map(str::trim).collect();
         ensure!(
-            !names.contains(&"") && names.len() <= list::MAX_DEPTH,
+            !names.contains(&"") && names.len() <= crate::parameter_list::MAX_DEPTH,
             Parameter,
             "{path:?} is no key, nor a path such as \"List > Key\""
         );

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use super::keys::{Effect, Key, Kind, SECTIONS, Section};
-use super::{ParameterList, Value};
 use crate::error::{Error, Result, error};
+use crate::parameter_list::{ParameterList, Value};
 
 /// More numbered lists than this are taken for a mistake.
 const MAX_BLOCKS: usize = 1024;
@@ -56,6 +56,10 @@ pub struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub fn new(list: &'a ParameterList, section: &'static Section, asked: &'a Asked) -> Self {
         Self { list: Some(list), section, path: Vec::new(), asked }
+    }
+
+    pub fn contents(&self) -> ParameterList {
+        self.list.cloned().unwrap_or_default()
     }
 
     pub fn has(&self, name: &str) -> bool {

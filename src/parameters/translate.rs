@@ -1,10 +1,14 @@
 //! From the keys of a FROSch list to the options of each level.
 
+use super::inner;
 use super::keys::{PRECONDITIONER, SOLVER};
-use super::reader::{Asked, Reader};
-use super::{Configuration, ParameterList, inner};
+use super::names::{
+    COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, REUSES, SPACES,
+};
+use super::reader::{Asked, Note, Reader};
 use crate::coarse::{Coupling, Modes};
 use crate::error::Result;
+use crate::parameter_list::ParameterList;
 use crate::{
     CoarseOptions, CoarseSpace, Combine, Complex64, DofOrdering, KrylovMethod, LevelCombination,
     NullSpace, Options, Precision, Reuse, Subdomains, Weights,
@@ -15,8 +19,29 @@ const COARSE_OPERATORS: [&str; 3] =
 
 const GEOMETRIC: &str = "GeometricOverlappingOperator";
 
-/// In the order of [`EntityKind`](crate::decomposition::EntityKind).
-const ENTITIES: [&str; 5] = ["Vertices", "ShortEdges", "StraightEdges", "Edges", "Faces"];
+/// What one FROSch list selects.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Configuration {
+    /// The names of the lists that lead to it in its file.
+    pub path: Vec<String>,
+    /// The preconditioner.
+    pub options: Options,
+    /// `DofsPerNode`, if it is given.
+    pub dofs_per_node: Option<usize>,
+    /// The method of the Belos list that it belongs to, if there is one.
+    pub krylov: Option<KrylovMethod>,
+    /// The keys that are not honoured to the letter.
+    pub notes: Vec<Note>,
+    /// `Dimension`, if it is given.
+    pub dimension: Option<usize>,
+    /// `DofOrdering`.
+    pub ordering: DofOrdering,
+    /// Whether it asks for a [`GeometricOverlap`](crate::GeometricOverlap).
+    pub geometric: bool,
+    /// `Verbose`: whether it asks for the plan to be printed.
+    pub verbose: bool,
+}
 
 /// What is known of the program that passes a list.
 #[derive(Clone, Copy)]
@@ -57,32 +82,28 @@ impl Configuration {
         let reader =
             Reader::new(list, if describes_solver { &SOLVER } else { &PRECONDITIONER }, &asked);
         let options = if describes_solver {
-            match further_level(&reader, caller)? {
+            match further_level(&reader)? {
                 Some(options) => options,
                 None => with_added_keys(
                     Options { local_solver: inner::solver(&reader)?, ..frosch_defaults() },
                     &reader,
-                    caller,
                 )?,
             }
         } else if names_a_method(list) {
-            frosch_method(&reader, &reader.text("FROSch Preconditioner Type")?, caller)?
+            frosch_method(&reader, &reader.text("FROSch Preconditioner Type")?)?
         } else {
             tuned_method(&reader, caller)?
         };
-        let ordering = match reader.text("DofOrdering")?.as_str() {
-            "NodeWise" => DofOrdering::NodeWise,
-            "DimensionWise" => DofOrdering::DimensionWise,
-            _ => DofOrdering::Custom,
-        };
+        let ordering = ORDERINGS.value(&reader.text("DofOrdering")?).unwrap_or_default();
         let mut configuration = Self {
             path,
-            options,
+            options: options.suited_to(caller.krylov.unwrap_or(KrylovMethod::Gmres)),
             dofs_per_node: reader.given_count("DofsPerNode")?,
             krylov: caller.krylov,
             notes: Vec::new(),
             dimension: reader.given_count("Dimension")?,
             ordering,
+            verbose: reader.flag("Verbose")?,
             geometric: match reader.text("Overlap Type")?.as_str() {
                 "" => first_level_name(&reader)? == GEOMETRIC,
                 kind => kind == "Geometric",
@@ -111,20 +132,20 @@ fn frosch_defaults() -> Options {
 }
 
 fn tuned_method(list: &Reader<'_>, caller: Caller) -> Result<Options> {
-    let symmetric = caller.krylov.unwrap_or(caller.assumed) == KrylovMethod::Cg;
-    let mut options = if symmetric { Options::symmetric() } else { Options::default() };
+    let mut options = Options::default().suited_to(caller.krylov.unwrap_or(caller.assumed));
     if list.has("Null Space Type") {
         options.fields = vec![options.coarse.clone(); 2];
         set_null_spaces(&mut options, list)?;
     }
-    with_added_keys(options, list, caller)
+    with_added_keys(options, list)
 }
 
 /// `kind` is the preconditioner's type, or empty.
-fn frosch_method(list: &Reader<'_>, kind: &str, caller: Caller) -> Result<Options> {
+fn frosch_method(list: &Reader<'_>, kind: &str) -> Result<Options> {
     let mut options = frosch_defaults();
     let first_level = list.sublist(&first_level_name(list)?)?;
-    options.combine = combine(&first_level.text("Combine Values in Overlap")?);
+    options.combine =
+        COMBINES.value(&first_level.text("Combine Values in Overlap")?).unwrap_or(options.combine);
     options.local_solver = inner::solver(&first_level.sublist("Solver")?)?;
 
     let present = COARSE_OPERATORS.into_iter().find(|name| list.has(name));
@@ -141,12 +162,18 @@ fn frosch_method(list: &Reader<'_>, kind: &str, caller: Caller) -> Result<Option
         _ => Some(list.text("CoarseOperator Type")?),
     };
     if let Some(operator) = operator {
-        add_coarse_level(&mut options, &operator, &list.sublist(&operator)?, caller)?;
+        add_coarse_level(&mut options, &operator, &list.sublist(&operator)?)?;
         if operator == "IPOUHarmonicCoarseOperator" {
             set_null_spaces(&mut options, list)?;
         }
+        for (field, block) in
+            options.fields.iter_mut().zip(list.sublist(&operator)?.numbered("Blocks")?)
+        {
+            field.null_space =
+                NULL_SPACES.value(&block.text("Null Space Modes")?).unwrap_or(field.null_space);
+        }
     }
-    with_added_keys(options, list, caller)
+    with_added_keys(options, list)
 }
 
 fn first_level_name(list: &Reader<'_>) -> Result<String> {
@@ -158,24 +185,14 @@ fn first_level_name(list: &Reader<'_>) -> Result<String> {
     list.text("OverlappingOperator Type")
 }
 
-fn combine(name: &str) -> Combine {
-    match name {
-        "Full" => Combine::Additive,
-        "Averaging" => Combine::Averaging,
-        "Multiplicative" => Combine::Multiplicative,
-        _ => Combine::Restricted,
-    }
-}
-
 /// The keys that count for FROSch's methods and for unke's defaults alike.
-fn with_added_keys(mut options: Options, list: &Reader<'_>, caller: Caller) -> Result<Options> {
+fn with_added_keys(mut options: Options, list: &Reader<'_>) -> Result<Options> {
     options.overlap = list.count("Overlap")?;
     options.robin_parameter = Complex64::new(list.real("Alpha")?, list.real("Alpha Imaginary")?);
-    if list.has("Combine") {
-        options.combine = combine(&list.text("Combine")?);
-    }
-    if list.has("Coarse Space") {
-        set_coarse_space(&mut options, &list.text("Coarse Space")?);
+    options.combine = COMBINES.value(&list.text("Combine")?).unwrap_or(options.combine);
+    options.first_layer = FIRST_LAYERS.value(&list.text("First Layer")?);
+    if let Some(space) = SPACES.value(&list.text("Coarse Space")?) {
+        set_coarse_space(&mut options, space);
     }
     let threshold =
         list.has("Spectral Threshold").then(|| list.real("Spectral Threshold")).transpose()?;
@@ -183,20 +200,11 @@ fn with_added_keys(mut options: Options, list: &Reader<'_>, caller: Caller) -> R
     for field in options.fields.iter_mut().chain([&mut options.coarse]) {
         (field.threshold, field.max_modes) = (threshold, max_modes);
     }
-    options.reuse = match list.text("Reuse")?.as_str() {
-        "Nothing" => Reuse::Nothing,
-        "Coarse Basis" => Reuse::CoarseBasis,
-        "Coarse Matrix" => Reuse::CoarseMatrix,
-        _ => options.reuse,
-    };
+    options.reuse = REUSES.value(&list.text("Reuse")?).unwrap_or(options.reuse);
     if list.has("Level Combination") {
-        options.level_combination = match list.text("Level Combination")?.as_str() {
-            "Additive" => LevelCombination::Additive,
-            "Multiplicative" if caller.krylov != Some(KrylovMethod::Cg) => {
-                LevelCombination::Multiplicative
-            }
-            _ => LevelCombination::Balanced,
-        };
+        let name = list.text("Level Combination")?;
+        options.level_combination =
+            LEVEL_COMBINATIONS.value(&name).unwrap_or(options.level_combination);
     }
     let (count, size) = (list.given_count("Subdomains")?, list.given_count("Subdomain Size")?);
     options.subdomains =
@@ -213,17 +221,7 @@ fn with_added_keys(mut options: Options, list: &Reader<'_>, caller: Caller) -> R
     Ok(options)
 }
 
-fn set_coarse_space(options: &mut Options, name: &str) {
-    let space = match name {
-        "Nicolaides" => CoarseSpace::Nicolaides,
-        "GDSW" => CoarseSpace::Gdsw,
-        "GDSWStar" => CoarseSpace::GdswStar,
-        "RGDSW" => CoarseSpace::Rgdsw,
-        "Spectral" => CoarseSpace::Spectral,
-        "GenEO" => CoarseSpace::Geneo,
-        "Automatic" => CoarseSpace::Automatic,
-        _ => CoarseSpace::None,
-    };
+fn set_coarse_space(options: &mut Options, space: CoarseSpace) {
     let fields = options.fields.iter_mut().chain([&mut options.coarse]);
     fields.filter(|field| field.space != CoarseSpace::None).for_each(|field| field.space = space);
     // FROSch's additive levels are no choice of the user's, and not sound with every space.
@@ -243,12 +241,7 @@ fn set_coarse_space(options: &mut Options, name: &str) {
     }
 }
 
-fn add_coarse_level(
-    options: &mut Options,
-    operator: &str,
-    list: &Reader<'_>,
-    caller: Caller,
-) -> Result<()> {
+fn add_coarse_level(options: &mut Options, operator: &str, list: &Reader<'_>) -> Result<()> {
     options.coarse = block(operator, &list.sublist("Blocks")?.absent())?;
     options.fields =
         list.numbered("Blocks")?.iter().map(|list| block(operator, list)).collect::<Result<_>>()?;
@@ -268,7 +261,7 @@ fn add_coarse_level(
     let (processes, factor) = (distribution.count("NumProcs")?, distribution.real("Factor")?);
     let solver = list.sublist("CoarseSolver")?;
     options.levels = Some(2);
-    match further_level(&solver, caller)? {
+    match further_level(&solver)? {
         Some(mut next) => {
             if next.subdomains == Subdomains::OnePerRank && processes > 0 {
                 let divisor = if factor > 0.0 { factor } else { 1.0 };
@@ -283,10 +276,10 @@ fn add_coarse_level(
 }
 
 /// The level that a solver list describes, in the old spelling or the new, if it describes one.
-fn further_level(solver: &Reader<'_>, caller: Caller) -> Result<Option<Options>> {
+fn further_level(solver: &Reader<'_>) -> Result<Option<Options>> {
     match solver.text("SolverType")?.as_str() {
         kind @ ("TwoLevelPreconditioner" | "TwoLevelBlockPreconditioner") => {
-            frosch_method(solver, kind, caller).map(Some)
+            frosch_method(solver, kind).map(Some)
         }
         "FROSchPreconditioner" => {
             let kind = if solver.has("Solver") {
@@ -301,7 +294,7 @@ fn further_level(solver: &Reader<'_>, caller: Caller) -> Result<Option<Options>>
             }
             let outer = solver.sublist("FROSchPreconditioner")?;
             let list = if outer.has(&kind) { outer.sublist(&kind)? } else { outer };
-            frosch_method(&list, &kind, caller).map(Some)
+            frosch_method(&list, &kind).map(Some)
         }
         _ => Ok(None),
     }
@@ -321,7 +314,12 @@ fn block(operator: &str, list: &Reader<'_>) -> Result<CoarseOptions> {
     block.excluded_fields =
         excluded.into_iter().filter_map(|number| (number as usize).checked_sub(1)).collect();
     if operator == "IPOUHarmonicCoarseOperator" {
-        return partition_of_unity(block, &list.sublist("InterfacePartitionOfUnity")?);
+        block = partition_of_unity(block, &list.sublist("InterfacePartitionOfUnity")?)?;
+        return if list.has("Functions") {
+            with_entity_modes(block, &list.sublist("Functions")?)
+        } else {
+            Ok(block)
+        };
     }
     block.null_space =
         if list.flag("Rotations")? { NullSpace::Automatic } else { NullSpace::Constants };
@@ -330,7 +328,10 @@ fn block(operator: &str, list: &Reader<'_>) -> Result<CoarseOptions> {
             if list.text("Option")? == "1" { Weights::Equal } else { Weights::InverseDistance };
         return Ok(CoarseOptions { space: CoarseSpace::Rgdsw, weights, ..block });
     }
-    let custom = list.sublist("Custom")?;
+    with_entity_modes(block, &list.sublist("Custom")?)
+}
+
+fn with_entity_modes(mut block: CoarseOptions, custom: &Reader<'_>) -> Result<CoarseOptions> {
     for (modes, entities) in block.entity_modes.iter_mut().zip(ENTITIES) {
         modes.translations = custom.flag(&format!("{entities}: translations"))?;
         modes.rotations =

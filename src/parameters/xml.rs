@@ -2,10 +2,9 @@
 
 use roxmltree::{Document, Node};
 
-use super::list::MAX_DEPTH;
-use super::{ParameterList, Value};
 use crate::error::{Error, Result, ensure, error};
 use crate::io::text::parse_real;
+use crate::parameter_list::{MAX_DEPTH, ParameterList, Value};
 
 pub fn parse(text: &str) -> Result<ParameterList> {
     let text = blank_remarks(text)?;
@@ -120,4 +119,26 @@ fn parse_value(kind: &str, text: &str) -> Option<Value> {
 
 fn at(element: Node<'_, '_>, message: &str) -> Error {
     error!(File, "line {}: {message}", element.document().text_pos_at(element.range().start).row)
+}
+
+/// The reverse of [`parse`].
+pub fn write(name: &str, list: &ParameterList) -> String {
+    let escaped = |text: &str| {
+        text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    };
+    let mut text = format!("<ParameterList name=\"{}\">\n", escaped(name));
+    for (name, value) in list.iter() {
+        let parameter = |kind: &str, value: String| {
+            format!("<Parameter name=\"{}\" type=\"{kind}\" value=\"{value}\"/>", escaped(name))
+        };
+        let entry = match value {
+            Value::Flag(_) => parameter("bool", value.to_string()),
+            Value::Integer(_) => parameter("int", value.to_string()),
+            Value::Real(_) => parameter("double", value.to_string()),
+            Value::Text(string) => parameter("string", escaped(string)),
+            Value::List(sublist) => write(name, sublist),
+        };
+        text.extend(entry.lines().map(|line| format!("  {line}\n")));
+    }
+    text + "</ParameterList>\n"
 }

@@ -3,10 +3,9 @@
 use yaml_rust2::parser::{Event, Parser};
 use yaml_rust2::scanner::TScalarStyle;
 
-use super::list::MAX_DEPTH;
-use super::{ParameterList, Value};
 use crate::error::{Error, Result, error};
 use crate::io::text::parse_real;
+use crate::parameter_list::{MAX_DEPTH, ParameterList, Value};
 
 /// Aliases may copy this many values in all, so that a small file cannot unfold into a huge one.
 const MAX_COPIED_VALUES: usize = 100_000;

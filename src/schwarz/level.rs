@@ -3,24 +3,28 @@
 //! The coarsest level is no special case. It has one subdomain, and so no interface.
 
 use std::cell::RefCell;
+use std::rc::Rc;
 
-use super::correction::{Basis, Correction};
+use super::combination::{Combination, Stage, Work};
+use super::correction::Correction;
+use super::null_vectors;
 use super::optimized::Optimized;
 use super::overlapping::Overlapping;
-use super::penalty::Penalties;
-use super::pressure::{self, Pressure};
-use super::{LevelCombination, LevelSize, Options, Reuse, null_vectors};
+use super::sweep::Direction;
 use crate::coarse::{
-    CoarseSpace, ExtendedBasis, Extender, Search, SpectralBasis, dirichlet_rows, has_jumps,
+    Builder, CoarseBasis, CoarseSpace, FineLevel, Galerkin, builder, dirichlet_rows,
 };
 use crate::comm::Address;
 use crate::decomposition::{
-    Decomposition, FirstLayer, Growth, Layout, LocalProblems, Partition, Relocation,
+    Decomposition, FirstLayer, Growth, Layout, LocalProblems, Partition, Relocation, subregions,
 };
 use crate::error::{Error, Result};
-use crate::factor::Precision;
 use crate::linalg::{DistributedMatrix, Mode, MultiVector, Operator, Pattern, Slabs};
 use crate::local::{Context, Setting};
+use crate::plan::{
+    Combine, Diagnosis, LevelCombination, LevelPlan, Pressure, Reuse, find_pressures, has_jumps,
+    rules,
+};
 use crate::scalar::Scalar;
 
 /// The relative error of a Galerkin matrix's entries, which come from sums that cancel.
@@ -28,24 +32,43 @@ const COARSE_NOISE: f64 = 1e-11;
 
 pub struct Level<T: Scalar> {
     /// From 1 on the finest level.
-    pub depth: usize,
-    pub size: LevelSize,
-    options: Options,
-    /// The same, with the choices made that depend on the values.
-    pub chosen: Options,
+    depth: usize,
+    diagnosis: Rc<Diagnosis>,
+    /// The plan without the choices that depend on the values, and with them.
+    open_plan: LevelPlan,
+    pub plan: LevelPlan,
     pub context: Context<T>,
     relocation: Relocation,
     pub decomposition: Decomposition<T>,
     pub matrix: DistributedMatrix<T>,
     overlapping: Overlapping<T>,
-    /// The Dirichlet rows for which `coarse` was built.
+    /// The Dirichlet rows for which `correction` was built.
     dirichlet: Vec<bool>,
     /// Whether there is no coarse correction yet that an update could keep.
     fresh: bool,
-    coarse: Option<Box<Correction<T>>>,
-    /// Whether a spectral space waits for the subdomains' factors.
-    modes_are_due: bool,
-    vectors: RefCell<[MultiVector<T>; 2]>,
+    correction: Option<Box<Correction<T, Self>>>,
+    /// Whether the coarse space waits for the subdomains' factors.
+    basis_is_due: bool,
+    /// For the two halves of a sweep, and for the levels.
+    work: [RefCell<Work<T>>; 2],
+}
+
+/// The parts of a [`Level`] that make a [`FineLevel`], so that the others can change meanwhile.
+macro_rules! fine_level {
+    ($level:ident) => {
+        FineLevel {
+            decomposition: &$level.decomposition,
+            values: &$level.matrix.values,
+            dirichlet: &$level.dirichlet,
+            fields: $level.plan.options.field_options(),
+            extension: &$level.plan.options.extension,
+            setting: Setting {
+                context: &$level.context,
+                noise: if $level.depth > 1 { COARSE_NOISE } else { 0.0 },
+                tasks: $level.decomposition.subdomains.len(),
+            },
+        }
+    };
 }
 
 impl<T: Scalar> Level<T> {
@@ -54,72 +77,58 @@ impl<T: Scalar> Level<T> {
         given: &Pattern,
         layout: &Layout<T>,
         partition: &Partition,
-        options: &Options,
+        plan: LevelPlan,
+        diagnosis: &Rc<Diagnosis>,
         context: &Context<T>,
         depth: usize,
     ) -> Result<(Self, Vec<Address>)> {
         let _phase = tracing::info_span!("decomposing", level = depth).entered();
-        let comm = &given.comm;
+        let threads = &context.threads;
         let (mut relocation, pattern, layout, partition) =
-            Relocation::new(given, layout, partition, &context.threads);
-        let find_interface = options.has_coarse_space();
+            Relocation::new(given, layout, partition, threads);
+        let find_interface = plan.options.has_coarse_space();
+        let first_layer = plan.options.first_layer.filter(|_| find_interface);
         let growth = Growth {
-            layers: options.overlap,
+            layers: plan.options.overlap,
             find_interface,
-            first_layer: if find_interface { options.first_layer } else { FirstLayer::RoundHome },
+            first_layer: first_layer.unwrap_or(FirstLayer::AroundOwnNodes),
         };
-        let decomposition =
-            Decomposition::new(pattern, layout, &partition, growth, &context.threads);
-        let size = LevelSize {
-            rows: comm.sum(given.owned_rows()),
-            subdomains: comm.sum(decomposition.subdomains.len()),
-        };
-
-        // A single subdomain is a direct solve, which is of use only if it is exact.
-        let exact = size.subdomains == 1 && depth == 1;
-        let solver = if exact {
-            options.local_solver.with_precision(Precision::Double)
-        } else {
-            options.local_solver.clone()
-        };
-        let overlapping = Overlapping::new(&decomposition, options.combine, solver, context)
-            .map_err(|error| at_level(error, depth))?;
+        let decomposition = Decomposition::new(pattern, layout, &partition, growth, threads);
+        let plan =
+            rules::for_subdomains(plan, given.comm.sum(decomposition.subdomains.len()), depth);
+        let overlapping =
+            Overlapping::new(&decomposition, &plan.options, context).map_err(at_level(depth))?;
         let addresses = std::mem::take(&mut relocation.row_addresses);
         let level = Self {
             depth,
-            size,
-            options: options.clone(),
-            chosen: options.clone(),
-            modes_are_due: false,
+            diagnosis: diagnosis.clone(),
+            open_plan: plan.clone(),
+            plan,
             context: context.clone(),
             relocation,
             matrix: DistributedMatrix::new(
                 decomposition.pattern.clone(),
                 Vec::new(),
-                context.threads.clone(),
+                threads.clone(),
             ),
             decomposition,
             overlapping,
             dirichlet: Vec::new(),
             fresh: true,
-            coarse: None,
-            vectors: RefCell::default(),
+            correction: None,
+            basis_is_due: false,
+            work: Default::default(),
         };
         Ok((level, addresses))
     }
 
     pub fn next(&self) -> Option<&Self> {
-        self.coarse.as_ref().map(|coarse| &coarse.level)
-    }
-
-    /// Collective.
-    pub fn penalties(&self) -> Option<Penalties<T>> {
-        Penalties::find(&self.decomposition, &self.matrix.values)
+        self.correction.as_ref().map(|correction| &correction.coarse)
     }
 
     /// Whether the level is one subdomain whose matrix is singular.
     pub fn is_singular(&self) -> bool {
-        self.size.subdomains == 1 && self.overlapping.singular
+        self.plan.size.subdomains == 1 && self.overlapping.singular
     }
 
     /// The numeric phase but for [`Self::factor`], for values on the pattern given to [`Self::new`].
@@ -134,53 +143,57 @@ impl<T: Scalar> Level<T> {
             self.relocation.move_values(given, pattern, values, &self.context.threads);
         changed.extend(self.decomposition.fetch_covered(values));
         self.overlapping.release(&self.decomposition, &changed);
-
-        if !self.options.has_coarse_space() || self.size.subdomains <= 1 {
+        if !self.plan.options.has_coarse_space() {
             return Ok(());
         }
         if self.reuse() == Reuse::Nothing {
-            self.choose_coarse_space().inspect_err(|_| self.fresh = true)?;
+            self.follow_values().inspect_err(|_| self.fresh = true)?;
         }
-        self.modes_are_due = self.chosen.coarse.space.is_spectral();
-        if self.modes_are_due {
-            self.overlapping.project_out(&[], |_, _| false, &[], &self.decomposition);
-            return Ok(());
+        self.basis_is_due = matches!(self.builder(), Builder::FromFactors(_));
+        let mut pressures = pressures.map(<[_]>::to_vec);
+        if !self.basis_is_due {
+            // Extensions come first: their interior factors are gone before the large ones come.
+            let find = || find_pressures(&self.decomposition, &self.matrix.values);
+            self.update_coarse_level(pressures.get_or_insert_with(find))
+                .inspect_err(|_| self.fresh = true)?;
         }
-        // Extensions come first: their interior factors are gone before the large ones come.
-        let find = || pressure::find(&self.decomposition, &self.matrix.values);
-        let pressures = pressures.map_or_else(find, <[_]>::to_vec);
-        self.extend_functions(&pressures).inspect_err(|_| self.fresh = true)?;
+        let pressures = pressures.filter(|_| !self.basis_is_due).unwrap_or_default();
+        rules::for_pressures(&mut self.plan, !pressures.is_empty());
         // Only what the coarse space gives back may be taken out.
-        let in_coarse_space =
-            |subdomain, field| match self.coarse.as_ref().map(|coarse| &coarse.basis) {
-                Some(Basis::Extended(basis))
-                    if self.size.subdomains >= pressure::MIN_SUBDOMAINS =>
-                {
-                    basis.has_functions(subdomain, field)
-                        && self.chosen.field_options().of(field).keeps_constants()
-                }
-                _ => false,
-            };
-        let dirichlet = &self.dirichlet;
-        self.overlapping.project_out(&pressures, in_coarse_space, dirichlet, &self.decomposition);
+        let correction = self.correction.as_ref().filter(|_| self.plan.removes_mean_pressure);
+        let fields = self.plan.options.field_options();
+        let is_given_back = |subdomain, field| {
+            correction
+                .is_some_and(|correction| correction.basis.has_constant(subdomain, field, fields))
+        };
+        self.overlapping.project_out(
+            &pressures,
+            is_given_back,
+            &self.dirichlet,
+            &self.decomposition,
+        );
         Ok(())
+    }
+
+    /// The reverse of [`Self::take_values`]. Collective.
+    pub fn given_values(&self) -> Vec<T> {
+        self.relocation.given_values(&self.decomposition.pattern, &self.matrix.values)
     }
 
     /// Factors the overlapping subdomains that have no factors, and builds a coarse space that needs
     /// them. Collective.
     pub fn factor(&mut self, given: Option<&Optimized<'_, T>>) -> Result<()> {
-        let (depth, values) = (self.depth, &self.matrix.values);
-        let phase = tracing::info_span!("factoring", level = depth).entered();
-        let tolerated = null_vectors::tolerated(&self.decomposition, values, depth);
-        let setting = setting(&self.context, depth, &self.decomposition);
+        let FineLevel { decomposition, values, setting, .. } = fine_level!(self);
+        let phase = tracing::info_span!("factoring", level = self.depth).entered();
+        let tolerated = null_vectors::tolerated(decomposition, values, self.depth);
         let robin = given.filter(|given| given.problems.are_optimized());
         self.overlapping
-            .compute(&self.decomposition, values, robin, setting, &tolerated)
-            .map_err(|error| at_level(error, depth))?;
+            .compute(decomposition, values, robin, setting, &tolerated)
+            .map_err(at_level(self.depth))?;
         drop(phase);
-        if self.modes_are_due {
-            self.find_modes(given).inspect_err(|_| self.fresh = true)?;
-            self.modes_are_due = false;
+        if self.basis_is_due {
+            self.build_from_factors(given).inspect_err(|_| self.fresh = true)?;
+            self.basis_is_due = false;
         }
         Ok(())
     }
@@ -205,125 +218,98 @@ impl<T: Scalar> Level<T> {
     }
 
     fn reuse(&self) -> Reuse {
-        if self.fresh { Reuse::Nothing } else { self.options.reuse }
+        if self.fresh { Reuse::Nothing } else { self.plan.options.reuse }
     }
 
-    /// Makes the automatic choices, and the symbolic phase of an extended basis unless the one that
-    /// there is still fits. Collective.
-    fn choose_coarse_space(&mut self) -> Result<()> {
-        let (decomposition, matrix, context, depth) =
-            (&self.decomposition, &self.matrix, &self.context, self.depth);
-        let (comm, dirichlet) =
-            (&decomposition.pattern.comm, dirichlet_rows(decomposition, &matrix.values));
-        let chosen = self.options.choose(|| {
-            !comm.any(decomposition.layout.nodes.iter().any(|node| node.field > 0))
-                && has_jumps(decomposition, &matrix.values, &dirichlet)
-        });
-        if comm.any(self.fresh || dirichlet != self.dirichlet || chosen != self.chosen) {
-            self.coarse = None;
-            if !chosen.coarse.space.is_spectral() {
-                let _phase =
-                    tracing::info_span!("laying out the coarse space", level = depth).entered();
-                let basis = ExtendedBasis::new(
-                    decomposition,
-                    &dirichlet,
-                    &chosen.field_options(),
-                    &chosen.extension,
-                    context,
-                )
-                .map_err(|error| at_level(error, depth))?;
-                self.coarse = Correction::new(Basis::Extended(Box::new(basis)), self, &chosen)?;
+    fn builder(&self) -> Builder<T> {
+        builder(self.plan.options.coarse.space)
+    }
+
+    /// Completes the plan, and lays a basis out unless the one that there is still fits. Collective.
+    fn follow_values(&mut self) -> Result<()> {
+        let (decomposition, values) = (&self.decomposition, &self.matrix.values);
+        let dirichlet = dirichlet_rows(decomposition, values);
+        let jumps = rules::may_be_spectral(&self.open_plan, &self.diagnosis)
+            .then(|| has_jumps(decomposition, values, &dirichlet));
+        let plan = rules::for_values(self.open_plan.clone(), jumps);
+        let is_stale =
+            self.fresh || dirichlet != self.dirichlet || plan.options != self.plan.options;
+        (self.dirichlet, self.plan) = (dirichlet, plan);
+        if self.decomposition.pattern.comm.any(is_stale) {
+            self.correction = None;
+            if let Builder::Symbolic(build) = self.builder() {
+                let _phase = tracing::info_span!("laying out the coarse space", level = self.depth)
+                    .entered();
+                self.attach(build(&fine_level!(self)).map_err(at_level(self.depth))?)?;
             }
         }
-        (self.dirichlet, self.chosen) = (dirichlet, chosen);
         Ok(())
     }
 
-    fn extend_functions(&mut self, pressures: &[Pressure]) -> Result<()> {
+    fn build_from_factors(&mut self, given: Option<&Optimized<'_, T>>) -> Result<()> {
+        if let (Builder::FromFactors(build), Reuse::Nothing) = (self.builder(), self.reuse()) {
+            let _phase =
+                tracing::info_span!("finding the coarse functions", level = self.depth).entered();
+            self.correction = None;
+            let is_geneo = self.plan.options.coarse.space == CoarseSpace::Geneo;
+            let problems =
+                self.overlapping.subdomain_problems(&self.decomposition, given, is_geneo);
+            let basis = build(&fine_level!(self), problems).map_err(at_level(self.depth))?;
+            self.attach(basis)?;
+        }
+        self.update_coarse_level(&[])
+    }
+
+    /// The symbolic phase of the next level, unless there are no coarse functions. Collective.
+    fn attach(&mut self, basis: Box<dyn CoarseBasis<T>>) -> Result<()> {
+        let (pattern, layout) = (basis.pattern(), basis.layout());
+        let rows = pattern.comm.sum(pattern.owned_rows());
+        if rows > 0 {
+            let (plan, count) = rules::next_level(&self.plan, rows, &self.diagnosis);
+            let subregions =
+                subregions(&self.decomposition, count).map_err(at_level(self.depth))?;
+            let (partition, depth) = (basis.partition(&subregions), self.depth + 1);
+            let (next, addresses) = Self::new(
+                pattern,
+                layout,
+                &partition,
+                plan,
+                &self.diagnosis,
+                &self.context,
+                depth,
+            )?;
+            self.correction = Some(Box::new(Correction::new(basis, next, addresses)));
+        }
+        Ok(())
+    }
+
+    /// The Galerkin product, and the numeric phase of the next level. Collective.
+    fn update_coarse_level(&mut self, pressures: &[Pressure]) -> Result<()> {
         let reuse = self.reuse();
         self.fresh = false;
-        let Some(Correction { basis: Basis::Extended(basis), level, .. }) =
-            self.coarse.as_deref_mut()
+        let Some(Correction { basis, coarse, harmonic_nodes: harmonic, .. }) =
+            self.correction.as_deref_mut()
         else {
             return Ok(());
         };
-        basis.harmonic_nodes.clear();
+        harmonic.clear();
         if reuse == Reuse::CoarseMatrix {
             return Ok(());
         }
         let phase = tracing::info_span!("building the coarse space", level = self.depth).entered();
-        let extender = Extender {
-            extension: &self.chosen.extension,
-            fields: self.chosen.field_options(),
-            nodes: &self.decomposition.layout.nodes,
-            setting: setting(&self.context, self.depth, &self.decomposition),
-        };
-        let values = basis.galerkin(
-            &self.decomposition,
-            &self.matrix.values,
-            self.chosen.field_options(),
-            (reuse == Reuse::Nothing).then_some(&extender),
-            &self.context.threads,
-        );
+        let Galerkin { values, harmonic_nodes } = basis
+            .galerkin(&fine_level!(self), reuse == Reuse::Nothing)
+            .map_err(at_level(self.depth))?;
         drop(phase);
-        let values = values.map_err(|error| at_level(error, self.depth))?;
-        level.take_values(&basis.pattern().local.slabs_of(&values), Some(pressures))?;
+        *harmonic = harmonic_nodes;
+        coarse.take_values(&basis.pattern().local.slabs_of(&values), Some(pressures))?;
         drop(values);
-        level.factor(None)
-    }
-
-    fn find_modes(&mut self, given: Option<&Optimized<'_, T>>) -> Result<()> {
-        let (reuse, depth) = (self.reuse(), self.depth);
-        let phase = tracing::info_span!("building the coarse space", level = depth).entered();
-        if reuse == Reuse::Nothing {
-            self.coarse = None;
-            let search = Search {
-                values: &self.matrix.values,
-                dirichlet: &self.dirichlet,
-                options: &self.chosen.coarse,
-                setting: setting(&self.context, depth, &self.decomposition),
-            };
-            let is_geneo = self.chosen.coarse.space == CoarseSpace::Geneo;
-            let sources = self.overlapping.sources(&self.decomposition, given, is_geneo);
-            let found =
-                search.run(&self.decomposition, sources).map_err(|error| at_level(error, depth))?;
-            let basis = Basis::Spectral(Box::new(SpectralBasis::new(&self.decomposition, found)));
-            self.coarse = Correction::new(basis, self, &self.chosen)?;
-        }
-        self.fresh = false;
-        match self.coarse.as_deref_mut() {
-            Some(Correction { basis: Basis::Spectral(basis), level, .. })
-                if reuse != Reuse::CoarseMatrix =>
-            {
-                let values = basis.galerkin(
-                    &self.decomposition,
-                    &self.matrix.values,
-                    &self.context.threads,
-                )?;
-                drop(phase);
-                level.take_values(&basis.pattern.local.slabs_of(&values), Some(&[]))?;
-                drop(values);
-                level.factor(None)
-            }
-            _ => Ok(()),
-        }
+        coarse.factor(None)
     }
 }
 
-fn setting<'a, T>(
-    context: &'a Context<T>,
-    depth: usize,
-    decomposition: &Decomposition<T>,
-) -> Setting<'a, T> {
-    Setting {
-        context,
-        noise: if depth > 1 { COARSE_NOISE } else { 0.0 },
-        tasks: decomposition.subdomains.len(),
-    }
-}
-
-pub fn at_level(error: Error, depth: usize) -> Error {
-    error.at(format_args!("level {depth}"))
+fn at_level(depth: usize) -> impl Fn(Error) -> Error {
+    move |error| error.at(format_args!("level {depth}"))
 }
 
 impl<T: Scalar> Operator<T> for Level<T> {
@@ -332,40 +318,35 @@ impl<T: Scalar> Operator<T> for Level<T> {
     }
 
     fn apply(&self, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
-        let smooth = |x: &MultiVector<T>, y: &mut MultiVector<T>| {
-            self.overlapping.apply(&self.decomposition, mode, x, y, &self.context.threads);
-            Ok(())
+        let (matrix, options) = (&self.matrix, &self.plan.options);
+        let solve = |direction| {
+            move |x: &MultiVector<T>, y: &mut MultiVector<T>| {
+                self.overlapping.apply(&self.decomposition, direction, mode, x, y);
+                Ok(())
+            }
         };
-        let Some(coarse) = &self.coarse else { return smooth(x, y) };
-        let correct = |x: &MultiVector<T>, y: &mut MultiVector<T>| coarse.apply(mode, x, y);
-        let [residual, update] = &mut *self.vectors.borrow_mut();
-        residual.reshape(x.rows(), x.columns());
-        update.reshape(x.rows(), x.columns());
-
-        let combination = self.chosen.level_combination;
-        let (first, second): (&Stage<'_, T>, &Stage<'_, T>) = match (combination, mode) {
-            (LevelCombination::Multiplicative, Mode::Adjoint) => (&smooth, &correct),
-            _ => (&correct, &smooth),
+        let halves = [solve(Direction::Forward), solve(Direction::Backward)];
+        let [forward, backward] =
+            halves.each_ref().map(|apply| Stage { apply, harmonic_nodes: &[] });
+        let both_ways = |x: &MultiVector<T>, y: &mut MultiVector<T>| {
+            let work = &mut self.work[0].borrow_mut();
+            Combination { matrix, mode, work }.in_turn([forward, backward], x, y)
         };
-        first(x, y)?;
-        if combination == LevelCombination::Additive {
-            second(x, update)?;
-        } else if mode == Mode::Forward {
-            self.matrix.residual(Some(x), y, coarse.harmonic_nodes(), residual);
-            second(residual, update)?;
-        } else {
-            self.matrix.apply(mode, y, residual)?;
-            residual.update(x, |product, x| x - product);
-            second(residual, update)?;
+        let is_symmetric = options.combine == Combine::SymmetricSweep;
+        let m = if is_symmetric { Stage { apply: &both_ways, ..backward } } else { forward };
+        let Some(correction) = &self.correction else { return (m.apply)(x, y) };
+        let q = Stage {
+            apply: &|x, y| correction.apply(mode, x, y, &self.context.threads),
+            harmonic_nodes: &correction.harmonic_nodes,
+        };
+        let combination = Combination { matrix, mode, work: &mut self.work[1].borrow_mut() };
+        match options.level_combination {
+            LevelCombination::Additive => combination.added([q, m], x, y),
+            LevelCombination::Balanced => combination.balanced([q, m], x, y),
+            // The sweep leaves most rows without residual, but only to the precision of its factors.
+            // Skipping them would spoil the symmetry enough to cost CG more than it saves.
+            _ if is_symmetric => combination.in_turn([forward, q, backward], x, y),
+            _ => combination.in_turn([q, m], x, y),
         }
-        y.update(update, |y, update| y + update);
-        if combination == LevelCombination::Balanced {
-            self.matrix.apply(mode, update, residual)?;
-            correct(residual, update)?;
-            y.update(update, |y, update| y - update);
-        }
-        Ok(())
     }
 }
-
-type Stage<'a, T> = dyn Fn(&MultiVector<T>, &mut MultiVector<T>) -> Result<()> + 'a;

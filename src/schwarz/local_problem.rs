@@ -4,7 +4,7 @@ use super::pressure::Projection;
 use crate::decomposition::Subdomain;
 use crate::linalg::simd::prefetch_array;
 use crate::linalg::{BlockPattern, Border, Mode, MultiVector};
-use crate::local::{LocalSolver, Symbolic};
+use crate::local::{Factors, Symbolic};
 use crate::scalar::Scalar;
 
 #[derive(Default)]
@@ -17,12 +17,12 @@ pub struct LocalProblem<T: Scalar> {
     home: Vec<u32>,
     first_home_row: usize,
     /// The pattern and analysis of a Robin problem that has blocks which the global matrix lacks.
-    pub wider: Option<(BlockPattern, Symbolic)>,
-    pub solver: Option<LocalSolver<T>>,
+    pub wider: Option<(BlockPattern, Box<Symbolic>)>,
+    pub solver: Option<Factors<T>>,
     pub singular: bool,
     pub projection: Projection<T>,
-    /// In a sweep: its couplings to the nodes that have been solved for before its turn.
-    pub border: Border<T>,
+    /// For each direction of a sweep: its couplings to the nodes that have been solved for before its turn.
+    pub borders: Vec<Border<T>>,
     pub rhs: MultiVector<T>,
     pub solution: MultiVector<T>,
 }
@@ -39,18 +39,27 @@ impl<T: Scalar> LocalProblem<T> {
     }
 
     pub fn load(&mut self, covered: &MultiVector<T>) {
-        self.rhs.reshape(self.rows.len(), covered.columns());
         prefetch_array(&self.rows);
         prefetch_array(self.rhs.values());
         prefetch_array(self.solution.values());
-        for column in 0..covered.columns() {
-            let x = covered.column(column);
-            self.rhs
-                .column_mut(column)
-                .iter_mut()
-                .zip(&self.rows)
-                .for_each(|(rhs, &row)| *rhs = x[row as usize]);
+        self.rhs.gather(&self.rows, covered);
+    }
+
+    /// In a sweep the solution replaces the `old` values, so it is the change that is projected.
+    pub fn keep_mean_pressure(&mut self, old: &MultiVector<T>) {
+        if !self.projection.is_identity() {
+            self.load(old);
+            self.solution.update(&self.rhs, |new, old| new - old);
+            self.projection.apply(&mut self.solution);
+            self.solution.update(&self.rhs, |change, old| old + change);
         }
+    }
+
+    /// The adjoint of that replacement: moves all but the mean pressure into the right-hand side.
+    pub fn take(&mut self, covered: &mut MultiVector<T>) {
+        self.load(covered);
+        self.projection.apply(&mut self.rhs);
+        covered.update_rows(&self.rows, &self.rhs, |all, taken| all - taken);
     }
 
     pub fn load_home(&mut self, owned: &MultiVector<T>) {
@@ -68,13 +77,16 @@ impl<T: Scalar> LocalProblem<T> {
     /// as NaN instead, which stops any Krylov method on all ranks alike.
     pub fn solve(&mut self, mode: Mode) {
         self.solution.reshape(self.rhs.rows(), self.rhs.columns());
-        if self
-            .solver
-            .as_ref()
-            .is_none_or(|solver| solver.apply(mode, &self.rhs, &mut self.solution).is_err())
-        {
+        if self.solver.as_ref().is_none_or(|solver| {
+            solver.inverse().apply(mode, &self.rhs, &mut self.solution).is_err()
+        }) {
             self.solution.values_mut().fill(T::from(f64::NAN));
         }
+    }
+
+    /// `covered = combine(covered, solution)` in the subdomain's rows.
+    pub fn update(&self, covered: &mut MultiVector<T>, combine: impl Fn(T, T) -> T) {
+        covered.update_rows(&self.rows, &self.solution, combine);
     }
 
     pub fn store_home(&self, owned: &mut MultiVector<T>) {
@@ -86,16 +98,6 @@ impl<T: Scalar> LocalProblem<T> {
             y.iter_mut()
                 .zip(&self.home)
                 .for_each(|(y, &position)| *y = solution[position as usize]);
-        }
-    }
-
-    /// `covered = combine(covered, solution)` in the subdomain's rows.
-    pub fn update(&self, covered: &mut MultiVector<T>, combine: impl Fn(T, T) -> T) {
-        for column in 0..covered.columns() {
-            let y = covered.column_mut(column);
-            for (&row, &value) in self.rows.iter().zip(self.solution.column(column)) {
-                y[row as usize] = combine(y[row as usize], value);
-            }
         }
     }
 }

@@ -4,8 +4,9 @@ use crate::Complex64;
 use crate::comm::Comm;
 use crate::decomposition::{LocalMatrices, LocalProblems, SubdomainId};
 use crate::error::{Result, ensure};
+use crate::indices::{NONE, invert};
+use crate::jagged::Jagged;
 use crate::linalg::{BlockMatrix, BlockPattern};
-use crate::lists::{Lists, NONE, invert};
 use crate::scalar::Scalar;
 
 /// What takes the place of the submatrices on the finest level.
@@ -88,7 +89,7 @@ impl<T: Scalar> RobinProblem<'_, T> {
             .flat_map(|(size, node)| std::iter::repeat_n(node, size))
             .collect();
 
-        let (mut graph, mut last_seen_by) = (Lists::default(), vec![NONE; old.nodes()]);
+        let (mut graph, mut last_seen_by) = (Jagged::default(), vec![NONE; old.nodes()]);
         for (node, neighbours) in old.graph().iter().enumerate() {
             let reached = old.rows(node).flat_map(entries).map(|(column, _)| node_of[column]);
             graph.push(neighbours.iter().copied().chain(reached).filter(|&other| {

@@ -3,18 +3,17 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::Combine;
 use super::local_problem::LocalProblem;
 use super::optimized::Optimized;
-use super::pressure::{Pressure, Projection};
-use super::sweep::Sweep;
-use crate::coarse::Source;
+use super::pressure::Projection;
+use super::sweep::{Direction, Sweep};
+use crate::coarse::SubdomainProblem;
 use crate::decomposition::{Decomposition, Subdomain};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::linalg::{Mode, MultiVector};
-use crate::local::{Context, InnerSolver, LocalSolver, Scratch, Setting, Symbolic};
+use crate::local::{Context, InnerSolver, Scratch, Setting, Symbolic};
+use crate::plan::{Combine, Options, Pressure};
 use crate::scalar::Scalar;
-use crate::threads::Threads;
 
 /// The solvers on one rank's overlapping subdomains.
 pub struct Overlapping<T: Scalar> {
@@ -24,7 +23,7 @@ pub struct Overlapping<T: Scalar> {
     symbolic: Vec<Arc<Symbolic>>,
     /// In the order in which they are solved.
     problems: RefCell<Vec<LocalProblem<T>>>,
-    /// So many of the first can be solved while the rows of other ranks are on their way.
+    /// In a sum, so many of the first can be solved while the rows of other ranks are on their way.
     early: usize,
     sweep: Option<Sweep<T>>,
     /// For averaging: one over the number of subdomains that cover each owned row.
@@ -42,10 +41,10 @@ impl<T: Scalar> Overlapping<T> {
     /// The symbolic phase. Collective.
     pub fn new(
         decomposition: &Decomposition<T>,
-        combine: Combine,
-        solver: InnerSolver,
+        options: &Options,
         context: &Context<T>,
     ) -> Result<Self> {
+        let (combine, solver) = (options.combine, options.local_solver.clone());
         let Decomposition { pattern, subdomains, row_import, .. } = decomposition;
         let selections: Vec<_> =
             subdomains.iter().map(|subdomain| &subdomain.overlapping[..]).collect();
@@ -55,14 +54,14 @@ impl<T: Scalar> Overlapping<T> {
             |(): &mut (), (number, subdomain)| Ok(LocalProblem::new(number, subdomain, local));
         let mut problems =
             pattern.comm.agree(context.threads.try_map(subdomains.iter().enumerate(), problem))?;
-        let sweep = (combine == Combine::Multiplicative).then(|| Sweep::new(decomposition));
-        let turn = |problem: &LocalProblem<T>| {
-            let colour = sweep.as_ref().map_or(0, |sweep| sweep.colours[problem.subdomain]);
-            let nodes = &subdomains[problem.subdomain].overlapping;
-            (colour, nodes.iter().any(|&node| node as usize >= pattern.owned_nodes()))
+        let sweep = combine.sweeps().then(|| Sweep::new(decomposition, combine)).transpose()?;
+        let is_ghost = |&node: &u32| node as usize >= pattern.owned_nodes();
+        let turn = |&LocalProblem { subdomain, .. }: &LocalProblem<T>| match &sweep {
+            Some(sweep) => sweep.groups[subdomain],
+            None => subdomains[subdomain].overlapping.iter().any(is_ghost).into(),
         };
         problems.sort_by_cached_key(turn);
-        let early = problems.partition_point(|problem| turn(problem) == (0, false));
+        let early = problems.partition_point(|problem| turn(problem) == 0);
 
         let mut inverse_multiplicity = Vec::new();
         if combine == Combine::Averaging {
@@ -77,7 +76,7 @@ impl<T: Scalar> Overlapping<T> {
         }
         let (problems, extended) = (RefCell::new(problems), RefCell::default());
         Ok(Self {
-            combine: if combine == Combine::Automatic { Combine::Restricted } else { combine },
+            combine,
             solver,
             symbolic,
             problems,
@@ -110,7 +109,7 @@ impl<T: Scalar> Overlapping<T> {
         decomposition: &Decomposition<T>,
     ) {
         let Decomposition { pattern, subdomains, layout, .. } = decomposition;
-        for problem in self.problems.get_mut().iter_mut().filter(|_| self.sweep.is_none()) {
+        for problem in self.problems.get_mut().iter_mut() {
             let (index, subdomain) = (problem.subdomain, &subdomains[problem.subdomain]);
             let here: Vec<_> = pressures
                 .iter()
@@ -143,7 +142,8 @@ impl<T: Scalar> Overlapping<T> {
                 let number = problem.subdomain;
                 let subdomain = &decomposition.subdomains[number];
                 let robin = optimized.and_then(|all| all.on(subdomain.id, &problem.rows));
-                let is_set = self.sweep.as_ref().map(|sweep| sweep.is_set_before(number));
+                let is_set =
+                    self.sweep.as_ref().map_or(Vec::new(), |sweep| sweep.is_set_before(number));
                 (problem, &*self.symbolic[number], subdomain, robin, is_set)
             })
             .collect();
@@ -153,10 +153,11 @@ impl<T: Scalar> Overlapping<T> {
             tasks.into_iter(),
             |scratch: &mut Scratch<T>, (problem, mut symbolic, subdomain, robin, is_set)| {
                 let mut matrix = scratch.selector.matrix(local, values, &subdomain.overlapping);
-                if let Some(is_set) = is_set {
-                    problem.border =
-                        scratch.selector.border(local, values, &subdomain.overlapping, is_set);
-                }
+                problem.borders = (is_set.iter())
+                    .map(|is_set| {
+                        scratch.selector.border(local, values, &subdomain.overlapping, is_set)
+                    })
+                    .collect();
                 if let Some(robin) = &robin {
                     let entries = matrix.values.len();
                     matrix = robin.matrix(&matrix);
@@ -168,7 +169,7 @@ impl<T: Scalar> Overlapping<T> {
                                 solver.analyze_one(&matrix.pattern, 1, setting.context)?,
                             ),
                         };
-                        symbolic = &problem.wider.insert(wider).1;
+                        symbolic = &*problem.wider.insert(wider).1;
                     }
                 }
                 let explain = |error: Error| {
@@ -181,7 +182,7 @@ impl<T: Scalar> Overlapping<T> {
                     .factorize(symbolic, matrix, setting, &mut scratch.workspace)
                     .map_err(explain)?;
                 let unexplained: Vec<_> =
-                    factored.null_rows.iter().filter(|(_, constraint)| !constraint).collect();
+                    factored.null_rows().filter(|(_, constraint)| !constraint).collect();
                 if !unexplained.is_empty() && unexplained.len() > tolerated(subdomain) {
                     let row = problem.rows[unexplained[0].0] as usize;
                     let id = nodes[local.starts().partition_point(|&start| start <= row) - 1].id;
@@ -191,57 +192,61 @@ impl<T: Scalar> Overlapping<T> {
                         problem.rows.len()
                     )));
                 }
-                problem.solver = Some(factored.solver);
-                problem.singular = !factored.null_rows.is_empty();
+                problem.singular = factored.null_rows().next().is_some();
+                problem.solver = Some(factored);
                 Ok(())
             },
         );
         comm.agree(outcome)?;
         let solvers = self.problems.get_mut().iter().flat_map(|problem| &problem.solver);
-        tracing::debug!(factor_bytes = solvers.map(LocalSolver::factor_bytes).sum::<usize>());
+        let direct = solvers.filter_map(|solver| solver.as_direct());
+        tracing::debug!(factor_bytes = direct.map(|solver| solver.factor_bytes()).sum::<usize>());
         self.singular = comm.any(self.problems.get_mut().iter().any(|problem| problem.singular));
         Ok(())
     }
 
     /// What each subdomain can offer a spectral coarse space.
-    pub fn sources<'a>(
+    pub fn subdomain_problems<'a>(
         &'a mut self,
         decomposition: &Decomposition<T>,
         given: Option<&Optimized<'a, T>>,
         is_geneo: bool,
-    ) -> Vec<Source<'a, T>> {
-        let is_robin = given.is_some_and(|given| given.problems.are_optimized());
+    ) -> Vec<SubdomainProblem<'a, T>> {
+        let is_exact =
+            self.solver.is_exact() && !given.is_some_and(|given| given.problems.are_optimized());
         let mut problems: Vec<_> = self.problems.get_mut().iter_mut().collect();
         problems.sort_unstable_by_key(|problem| problem.subdomain);
-        let source = |(problem, subdomain): (&'a mut LocalProblem<T>, &Subdomain)| {
+        let offer = |(problem, subdomain): (&'a mut LocalProblem<T>, &Subdomain)| {
             let own =
                 given.filter(|_| is_geneo).and_then(|given| given.on(subdomain.id, &problem.rows));
             match (own, &mut problem.solver) {
-                (Some(own), _) => Source::Neumann(Box::new(|submatrix| own.neumann(submatrix))),
-                (_, Some(solver @ LocalSolver::Direct(_))) if !is_robin => Source::Factored(solver),
-                _ => Source::Nothing,
+                (Some(own), _) => {
+                    SubdomainProblem::Neumann(Box::new(|submatrix| own.neumann(submatrix)))
+                }
+                (_, Some(solver)) if is_exact => SubdomainProblem::Factored(solver),
+                _ => SubdomainProblem::Nothing,
             }
         };
-        problems.into_iter().zip(&decomposition.subdomains).map(source).collect()
+        problems.into_iter().zip(&decomposition.subdomains).map(offer).collect()
     }
 
-    /// Collective.
+    /// Only a sweep has a `direction`. Collective.
     pub fn apply(
         &self,
         decomposition: &Decomposition<T>,
+        direction: Direction,
         mode: Mode,
         x: &MultiVector<T>,
         y: &mut MultiVector<T>,
-        threads: &Threads,
     ) {
         let (problems, extended) =
             (&mut *self.problems.borrow_mut(), &mut *self.extended.borrow_mut());
         match (&self.sweep, mode) {
             (Some(sweep), Mode::Forward) => {
-                return sweep.forward((problems, self.early), decomposition, x, y, threads);
+                return sweep.apply(problems, decomposition, direction, x, y);
             }
             (Some(sweep), Mode::Adjoint) => {
-                return sweep.adjoint(problems, decomposition, x, y, threads);
+                return sweep.apply_adjoint(problems, decomposition, direction, x, y);
             }
             (None, _) => {}
         }
@@ -253,7 +258,7 @@ impl<T: Scalar> Overlapping<T> {
             (combine, Combine::Additive)
         };
         let solve = |problems: &mut [LocalProblem<T>], x: &MultiVector<T>| {
-            threads.for_each(problems, |_, problem| {
+            decomposition.threads.for_each(problems, |_, problem| {
                 if before == Combine::Restricted {
                     problem.load_home(x)
                 } else {

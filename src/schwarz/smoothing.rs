@@ -7,10 +7,6 @@ use crate::scalar::Scalar;
 
 /// All are collective.
 impl<T: Scalar> Schwarz<T> {
-    pub(crate) fn level_rows(&self) -> usize {
-        self.level.rows()
-    }
-
     /// So many steps of `x ← x + M (b − A x)`.
     pub(crate) fn smooth(
         &self,
@@ -23,7 +19,7 @@ impl<T: Scalar> Schwarz<T> {
         step.reshape(b.rows(), b.columns());
         for _ in 0..steps {
             self.residual(mode, b, x, residual)?;
-            self.level.apply(mode, residual, step)?;
+            self.analysis.level.apply(mode, residual, step)?;
             x.update(step, |x, step| x + step);
         }
         Ok(())
@@ -38,7 +34,7 @@ impl<T: Scalar> Schwarz<T> {
         x: &mut MultiVector<T>,
         work: &mut [MultiVector<T>; 2],
     ) -> Result<()> {
-        self.level.apply(mode, b, x)?;
+        self.analysis.level.apply(mode, b, x)?;
         self.smooth(mode, steps - 1, b, x, work)
     }
 
@@ -53,13 +49,13 @@ impl<T: Scalar> Schwarz<T> {
     ) -> Result<()> {
         self.residual(mode, b, x, work)?;
         residual.reshape(self.rows(), b.columns());
-        self.to_user.forward(work, residual);
+        self.to_user(work, residual);
         Ok(())
     }
 
     /// Adds a correction in the user's order to `x`.
     pub(crate) fn add_from_user(&self, correction: &MultiVector<T>, x: &mut MultiVector<T>) {
-        self.to_user.add_back(correction, x);
+        self.analysis.to_user.add_back(correction, x);
     }
 
     fn residual(
@@ -70,12 +66,6 @@ impl<T: Scalar> Schwarz<T> {
         residual: &mut MultiVector<T>,
     ) -> Result<()> {
         residual.reshape(b.rows(), b.columns());
-        if mode == Mode::Forward {
-            self.level.matrix.residual(Some(b), x, &[], residual);
-        } else {
-            self.level.matrix.apply(mode, x, residual)?;
-            residual.update(b, |product, b| b - product);
-        }
-        Ok(())
+        self.analysis.level.matrix.residual_in(mode, b, x, &[], residual)
     }
 }

@@ -1,115 +1,253 @@
-//! Multiplicative Schwarz within a rank: each subdomain sees what the earlier ones have solved.
+//! Multiplicative Schwarz: each subdomain sees what the earlier ones have solved.
 //!
-//! Subdomains of one colour do not overlap, and are solved at once. With exact solves,
+//! Subdomains of one colour are solved at once, on all threads and ranks. With exact solves,
 //! `y += Rᵢᵀ Aᵢ⁻¹ Rᵢ (x − A y)` is `yᵢ = Aᵢ⁻¹ (xᵢ − A_iΓ y_Γ)`, so no residual is formed: only the
-//! couplings to the layer `Γ` round the subdomain are read, and only where `y` has been set.
+//! couplings to the layer `Γ` around the subdomain are read, and only where `y` has been set.
+//!
+//! After each colour, a rank fetches the values that it will read before anyone overwrites them,
+//! straight from the rank that found them. They travel while the other subdomains are solved.
 
 use std::cell::RefCell;
+use std::ops::Range;
 
 use super::local_problem::LocalProblem;
-use crate::decomposition::Decomposition;
-use crate::linalg::{Mode, MultiVector};
-use crate::lists::prefix_sums;
+use crate::comm::Address;
+use crate::decomposition::{Colouring, Decomposition};
+use crate::error::Result;
+use crate::jagged::prefix_sums;
+use crate::linalg::{Import, Mode, MultiVector};
+use crate::plan::Combine;
 use crate::scalar::Scalar;
-use crate::threads::Threads;
+
+/// The order of the colours.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Forward,
+    Backward,
+}
+
+impl Direction {
+    /// The colours that come before `colour`, one bit for each.
+    fn before(self, colour: u32) -> u64 {
+        match self {
+            Self::Forward => (1 << colour) - 1,
+            Self::Backward => !1 << colour,
+        }
+    }
+
+    /// The turn of the last of some `colours`, and that colour.
+    fn last_of(self, colours: u64) -> Option<(u32, u32)> {
+        let turn =
+            if self == Self::Forward { colours } else { colours.reverse_bits() }.checked_ilog2()?;
+        Some((turn, if self == Self::Forward { turn } else { u64::BITS - 1 - turn }))
+    }
+}
 
 pub struct Sweep<T> {
-    /// Of each subdomain.
-    pub colours: Vec<u8>,
-    /// For each node, one bit for each colour that covers it.
-    covering: Vec<u64>,
-    /// Where each colour begins among the problems, which are sorted by it.
+    /// Of each subdomain: twice its colour, and one more unless other ranks wait for it.
+    pub groups: Vec<usize>,
+    /// Where each group begins among the problems, which are sorted by it.
     starts: Vec<usize>,
-    vectors: RefCell<[MultiVector<T>; 2]>,
+    /// For each node, the colours that cover it.
+    covering: Vec<u64>,
+    /// For each direction that is taken, what is fetched after each colour. Nothing is, if each rank
+    /// sweeps on its own.
+    fetches: Vec<(Direction, Vec<Fetch>)>,
+    vectors: RefCell<[MultiVector<T>; 3]>,
+}
+
+/// Fills some rows from the ranks that have just solved for them.
+struct Fetch {
+    rows: Vec<u32>,
+    import: Import,
 }
 
 impl<T: Scalar> Sweep<T> {
-    /// Each subdomain in turn takes the first free colour. If there is none it shares the last,
-    /// which only weakens the sweep.
-    pub fn new(decomposition: &Decomposition<T>) -> Self {
-        let mut covering = vec![0_u64; decomposition.pattern.local.nodes()];
-        let mut counts = Vec::new();
-        let mut colours = Vec::new();
-        for subdomain in &decomposition.subdomains {
-            let nodes = subdomain.overlapping.iter().map(|&node| node as usize);
-            let taken = nodes.clone().fold(0, |taken, node| taken | covering[node]);
-            let colour = taken.trailing_ones().min(u64::BITS - 1) as usize;
-            nodes.for_each(|node| covering[node] |= 1 << colour);
-            counts.resize(counts.len().max(colour + 1), 0);
-            counts[colour] += 1;
-            colours.push(colour as u8);
-        }
-        Self { colours, covering, starts: prefix_sums(counts), vectors: RefCell::default() }
+    /// Collective.
+    pub fn new(decomposition: &Decomposition<T>, combine: Combine) -> Result<Self> {
+        let is_shared = combine != Combine::Multiplicative;
+        let colouring = match is_shared {
+            true => Colouring::across_ranks(decomposition)?,
+            false => Colouring::within_rank(decomposition),
+        };
+        let Colouring { colours, count, covers, layers_near_other_ranks } = &colouring;
+        let groups: Vec<_> = (colours.iter().zip(layers_near_other_ranks))
+            .map(|(&colour, layer)| 2 * colour as usize + usize::from(layer.is_none()))
+            .collect();
+        let mut sizes = vec![0; 2 * count];
+        groups.iter().for_each(|&group| sizes[group] += 1);
+        let directions = [Direction::Forward, Direction::Backward].into_iter();
+        let fetches =
+            directions.take(1 + usize::from(combine == Combine::SymmetricSweep)).map(|direction| {
+                (
+                    direction,
+                    if is_shared {
+                        Fetch::all(decomposition, &colouring, direction)
+                    } else {
+                        Vec::new()
+                    },
+                )
+            });
+        let covering: Vec<u64> = covers
+            .iter()
+            .map(|covers| covers.iter().fold(0, |all, cover| all | cover.colours))
+            .collect();
+        Ok(Self {
+            groups,
+            starts: prefix_sums(sizes),
+            covering,
+            fetches: fetches.collect(),
+            vectors: RefCell::default(),
+        })
     }
 
-    /// Whether a node has been solved for when it is the turn of `subdomain`.
-    pub fn is_set_before(&self, subdomain: usize) -> impl Fn(usize) -> bool + Sync + use<'_, T> {
-        let (covering, earlier) = (&self.covering, (1 << self.colours[subdomain]) - 1);
-        move |node| covering[node] & earlier != 0
-    }
-
-    /// The first `early` problems need nothing from other ranks or colours. Collective.
-    pub fn forward(
+    /// For each direction that is taken, whether a node has been set when `subdomain` has its turn.
+    pub fn is_set_before(
         &self,
-        (problems, early): (&mut [LocalProblem<T>], usize),
+        subdomain: usize,
+    ) -> Vec<impl Fn(usize) -> bool + Sync + use<'_, T>> {
+        let (covering, colour) = (&self.covering, self.groups[subdomain] as u32 / 2);
+        let earlier = self.fetches.iter().map(|(direction, _)| direction.before(colour));
+        earlier.map(|earlier| move |node: usize| covering[node] & earlier != 0).collect()
+    }
+
+    /// Each colour in turn: the problems that other ranks wait for, the others, and its fetch.
+    fn steps(
+        &self,
+        direction: Direction,
+    ) -> impl DoubleEndedIterator<Item = ([Range<usize>; 2], Option<&Fetch>)> {
+        let count = self.starts.len() / 2;
+        (0..count).map(move |turn| {
+            let colour = if direction == Direction::Forward { turn } else { count - 1 - turn };
+            let groups = [2 * colour, 2 * colour + 1]
+                .map(|group| self.starts[group]..self.starts[group + 1]);
+            (groups, self.fetches[direction as usize].1.get(colour))
+        })
+    }
+
+    /// Collective.
+    pub fn apply(
+        &self,
+        problems: &mut [LocalProblem<T>],
         decomposition: &Decomposition<T>,
+        direction: Direction,
         x: &MultiVector<T>,
         y: &mut MultiVector<T>,
-        threads: &Threads,
     ) {
-        let [extended, solved] = &mut *self.vectors.borrow_mut();
+        let [extended, solved, fetched] = &mut *self.vectors.borrow_mut();
         let pattern = &decomposition.pattern.local;
-        solved.reshape(pattern.row_count(), x.columns());
-        let solve = |problems: &mut [LocalProblem<T>], x: &MultiVector<T>, y: &MultiVector<T>| {
-            threads.for_each(problems, |_, problem| {
+        solved.reset(pattern.starts()[pattern.nodes()], x.columns());
+        let x = decomposition.row_import.extend_while(x, extended, || {});
+        let solve = |problems: &mut [LocalProblem<T>], solved: &MultiVector<T>| {
+            decomposition.threads.for_each(problems, |_, problem| {
                 problem.load(x);
                 for column in 0..x.columns() {
-                    let rhs = problem.rhs.column_mut(column);
-                    problem.border.subtract_product(pattern, y.column(column), rhs);
+                    let (border, rhs) =
+                        (&problem.borders[direction as usize], problem.rhs.column_mut(column));
+                    border.subtract_product(pattern, solved.column(column), rhs);
                 }
                 problem.solve(Mode::Forward);
+                problem.keep_mean_pressure(solved);
             })
         };
-        let covered = (decomposition.row_import)
-            .extend_while(x, extended, || solve(&mut problems[..early], x, solved));
-        for ends in self.starts.windows(2) {
-            solve(&mut problems[ends[0].max(early)..ends[1]], covered, solved);
-            let done = &problems[ends[0]..ends[1]];
-            done.iter().for_each(|problem| problem.update(solved, |_, new| new));
+        let store = |problems: &[LocalProblem<T>], solved: &mut MultiVector<T>| {
+            problems.iter().for_each(|problem| problem.update(solved, |_, new| new))
+        };
+        for ([awaited, others], fetch) in self.steps(direction) {
+            solve(&mut problems[awaited.clone()], solved);
+            store(&problems[awaited], solved);
+            let others = &mut problems[others];
+            if let Some(Fetch { rows, import }) = fetch {
+                fetched.reshape(rows.len(), x.columns());
+                import.forward_while(solved, fetched, || solve(others, solved));
+            } else {
+                solve(others, solved);
+            }
+            store(others, solved);
+            fetch.inspect(|fetch| solved.update_rows(&fetch.rows, fetched, |_, new| new));
         }
         y.copy_head(solved);
     }
 
-    /// The adjoint of each step of [`Self::forward`], last first. Collective.
-    pub fn adjoint(
+    /// The adjoint of each step of [`Self::apply`], last first. Collective.
+    pub fn apply_adjoint(
         &self,
         problems: &mut [LocalProblem<T>],
         decomposition: &Decomposition<T>,
+        direction: Direction,
         x: &MultiVector<T>,
         y: &mut MultiVector<T>,
-        threads: &Threads,
     ) {
-        let [sums, left] = &mut *self.vectors.borrow_mut();
+        let [sums, left, returned] = &mut *self.vectors.borrow_mut();
         let pattern = &decomposition.pattern.local;
         sums.reset(pattern.row_count(), x.columns());
-        left.reset(pattern.row_count(), x.columns());
+        left.reset(pattern.starts()[pattern.nodes()], x.columns());
         left.copy_head(x);
-        for ends in self.starts.windows(2).rev() {
-            let problems = &mut problems[ends[0]..ends[1]];
-            for problem in problems.iter_mut().rev() {
-                problem.load(left);
-                problem.solution.reshape(problem.rows.len(), x.columns());
-                problem.update(left, |_, _| T::ZERO);
-            }
-            threads.for_each(problems, |_, problem| problem.solve(Mode::Adjoint));
+        let mut solve = |problems: &mut [LocalProblem<T>], left: &mut MultiVector<T>| {
+            problems.iter_mut().rev().for_each(|problem| problem.take(left));
+            decomposition.threads.for_each(problems, |_, problem| problem.solve(Mode::Adjoint));
             for problem in problems {
                 problem.update(sums, |sum, value| sum + value);
                 for column in 0..x.columns() {
-                    let solution = problem.solution.column(column);
-                    problem.border.subtract_adjoint(pattern, solution, left.column_mut(column));
+                    let (border, solution) =
+                        (&problem.borders[direction as usize], problem.solution.column(column));
+                    border.subtract_adjoint(pattern, solution, left.column_mut(column));
                 }
             }
+        };
+        for ([awaited, others], fetch) in self.steps(direction).rev() {
+            let rows = fetch.map_or(&[][..], |fetch| &fetch.rows);
+            returned.gather(rows, left);
+            left.update_rows(rows, returned, |_, _| T::ZERO);
+            solve(&mut problems[others], left);
+            fetch.inspect(|fetch| fetch.import.add_back(returned, left));
+            solve(&mut problems[awaited], left);
         }
         decomposition.row_import.fold(sums, y);
+    }
+}
+
+impl Fetch {
+    /// One for each colour. Collective.
+    fn all<T: Scalar>(
+        decomposition: &Decomposition<T>,
+        colouring: &Colouring,
+        direction: Direction,
+    ) -> Vec<Self> {
+        let Decomposition { pattern, subdomains, layout, .. } = decomposition;
+        let (comm, local) = (&pattern.comm, &pattern.local);
+        let mut wanted: Vec<Vec<(u32, Address)>> = vec![Vec::new(); colouring.count];
+        let mut read = |node: u32, after: u64| {
+            let writers = colouring.covers[node as usize].iter();
+            let last = writers
+                .filter_map(|cover| Some((direction.last_of(cover.colours & after)?, cover.node)))
+                .max();
+            if let Some(((_, colour), source)) =
+                last.filter(|(_, source)| source.rank as usize != comm.rank())
+            {
+                wanted[colour as usize].push((node, source));
+            }
+        };
+        // With several fields there may be a pressure, whose mean a subdomain takes over.
+        let reads_own_nodes = layout.nodes.iter().any(|node| node.field > 0);
+        for ((subdomain, &colour), layer) in
+            subdomains.iter().zip(&colouring.colours).zip(&colouring.layers_near_other_ranks)
+        {
+            if let Some(layer) = layer {
+                let own = subdomain.overlapping.iter().filter(|_| reads_own_nodes);
+                layer.iter().chain(own).for_each(|&node| read(node, direction.before(colour)));
+            }
+        }
+        (0..pattern.owned_nodes() as u32).for_each(|node| read(node, u64::MAX));
+
+        let fetch = |mut wanted: Vec<(u32, Address)>| {
+            wanted.sort_unstable();
+            wanted.dedup();
+            let (nodes, sources): (Vec<_>, Vec<_>) = wanted.into_iter().unzip();
+            let starts = prefix_sums(nodes.iter().map(|&node| local.size(node as usize)));
+            let import = Import::new(comm, &sources).of_rows(local.starts(), &starts);
+            Self { rows: local.rows_of(&nodes).collect(), import }
+        };
+        wanted.into_iter().map(fetch).collect()
     }
 }

@@ -129,6 +129,28 @@ fn collection_matrices_reach_a_true_residual_of_1e_8() {
 }
 
 #[test]
+fn the_plan_is_explained_and_its_list_repeats_the_run() {
+    let scratch = plate();
+    let folder = scratch.path();
+    let solve = "solve A.mtx --coordinates xyz.mtx --krylov cg";
+    std::fs::write(folder.join("loud.yaml"), "{Verbose: true}").unwrap();
+    for (flags, explains) in [("", false), ("--explain", true), ("--params loud.yaml", true)] {
+        let output = unke(folder, 1, &format!("{solve} {flags}")).output;
+        assert_eq!(output.contains("factoring is faster than iterating"), explains, "{output}");
+    }
+    for &ranks in RANKS {
+        let [first, again] =
+            ["--subdomains 9 --combine symmetric-sweep --save-plan plan.xml", "--params plan.xml"]
+                .map(|flags| unke(folder, ranks, &format!("{solve} --json {flags}")).json());
+        assert_eq!(first["plan"]["levels"][0]["subdomains"], 9);
+        for field in ["iterations", "relative_residual", "levels"] {
+            assert_eq!(first[field], again[field]);
+        }
+    }
+    assert_eq!(unke(folder, 1, &format!("{solve} --save-plan no/plan.xml")).status, 2);
+}
+
+#[test]
 fn the_report_has_its_fields_and_does_not_depend_on_ranks_or_threads() {
     let folder = plate();
     let flags =
@@ -146,7 +168,8 @@ fn the_report_has_its_fields_and_does_not_depend_on_ranks_or_threads() {
             "condition_estimate",
             "peak_memory_bytes",
             "levels",
-            "coarse_space"
+            "coarse_space",
+            "plan"
         ]
     );
     assert_eq!(

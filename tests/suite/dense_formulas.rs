@@ -65,10 +65,6 @@ fn check_two_levels<T: Scalar>(
     }
 }
 
-fn membrane() -> System<f64> {
-    System::brick(Physics::Diffusion, 2, 11, Clamped::OneSide, 3)
-}
-
 #[test]
 fn matrix_product() {
     on_one_and_three_ranks(|comm| {
@@ -209,35 +205,5 @@ fn empty_ranks_and_threads_change_nothing() {
                 &format!("{owners:?}"),
             );
         }
-    });
-}
-
-fn check_sweep<T: Scalar>(comm: &Comm, system: &System<T>) {
-    // From one rank, the nine subdomains are dealt out in order.
-    let (share, reference) = (system.share_by(comm, |_| 0), Reference::disjoint(system));
-    for overlap in 0..3 {
-        let options = with(exact(), |options| {
-            (options.combine, options.overlap, options.levels) =
-                (Combine::Multiplicative, overlap, Some(1))
-        });
-        let schwarz = Schwarz::new(&share.matrix, &share.unknowns, &options).unwrap();
-        share.assert_equals(&schwarz, &reference.sweep(overlap, comm.size()), 1e-10, "sweep");
-    }
-}
-
-#[test]
-fn multiplicative_sweeps() {
-    on_one_and_three_ranks(|comm| {
-        check_sweep(comm, &membrane().convected());
-        check_sweep(comm, &membrane().damped_wave());
-        check_sweep(comm, &System::brick(STEEL, 2, 9, Clamped::OneSide, 3));
-
-        let share = membrane().share(comm);
-        let inexact = with(exact(), |options| {
-            (options.combine, options.local_solver) =
-                (Combine::Multiplicative, unke::InnerSolver::Ilu(0))
-        });
-        let refused = Schwarz::new(&share.matrix, &share.unknowns, &inexact);
-        assert_fails(comm, refused, unke::ErrorKind::Parameter, &["multiplicative", "direct"]);
     });
 }

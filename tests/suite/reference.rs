@@ -89,6 +89,27 @@ impl<'a, T: Scalar> Reference<'a, T> {
         sum
     }
 
+    /// The subdomains in the order of a sweep over all ranks. Each takes the first colour that none
+    /// has which it overlaps or is coupled to.
+    pub fn in_colour_order(&self, overlap: usize) -> Vec<Set> {
+        let mut colours: Vec<Vec<Set>> = vec![Vec::new(); self.labels().len()];
+        for label in self.labels() {
+            let reach = self.grown(label, overlap + 1);
+            let is_free =
+                |colour: &&mut Vec<Set>| colour.iter().all(|other| other.is_disjoint(&reach));
+            colours.iter_mut().find(is_free).unwrap().push(self.grown(label, overlap));
+        }
+        colours.concat()
+    }
+
+    /// Each of these approximate inverses corrects the residual that the earlier ones leave.
+    pub fn in_turn<'b>(&self, stages: impl IntoIterator<Item = &'b Mat<T>>) -> Mat<T> {
+        let order = self.system.len();
+        stages.into_iter().fold(Mat::zeros(order, order), |sum, stage| {
+            &sum + stage * (Mat::<T>::identity(order, order) - &self.matrix * &sum)
+        })
+    }
+
     pub fn one_level(&self, overlap: usize, combine: Combine) -> Mat<T> {
         let order = self.system.len();
         let subdomains: BTreeMap<usize, Set> =

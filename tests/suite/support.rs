@@ -61,13 +61,15 @@ pub fn mpirun(ranks: usize) -> Command {
 pub fn shared_data(folder: &str) -> Option<PathBuf> {
     let path = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(folder);
     if !path.is_dir() {
-        // Directly, because the test harness would swallow `eprintln!`.
-        let _ = std::io::Write::write_all(
-            &mut std::io::stderr(),
-            format!("skipped: there is no ../shared/data/{folder}\n").as_bytes(),
-        );
+        say_skipped(&format!("there is no ../shared/data/{folder}"));
     }
     path.is_dir().then_some(path)
+}
+
+pub fn say_skipped(why: &str) {
+    let line = format!("skipped {}: {why}\n", std::thread::current().name().unwrap());
+    // Directly, because the test harness would swallow `eprintln!`.
+    std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
 }
 
 /// A fixed number in (-1, 1) without structure.
@@ -80,6 +82,11 @@ pub fn noise(seed: usize) -> f64 {
 pub struct System<T> {
     pub rows: Rows<T>,
     pub unknowns: Unknowns<T>,
+}
+
+/// Small enough for dense formulas, in nine subdomains.
+pub fn membrane() -> System<f64> {
+    System::brick(Physics::Diffusion, 2, 11, Clamped::OneSide, 3)
 }
 
 /// One rank's part of a [`System`].
@@ -284,6 +291,18 @@ impl<T: Scalar> Share<T> {
             }
         }
     }
+}
+
+/// The matrix of an operator on one rank.
+pub fn matrix_of<T: Scalar>(share: &Share<T>, operator: &dyn Operator<T>) -> Mat<T> {
+    let order = share.rows.len();
+    let unit = |row: usize, column| T::from(f64::from(share.rows[row] == column));
+    let (mut y, mut matrix) = (MultiVector::zeros(order, order), Mat::zeros(order, order));
+    operator.apply(Mode::Forward, &MultiVector::from_fn(order, order, unit), &mut y).unwrap();
+    for (index, &value) in y.values().iter().enumerate() {
+        matrix[(share.rows[index % order], index / order)] = value;
+    }
+    matrix
 }
 
 pub fn select<T: Scalar>(all: &MultiVector<T>, rows: &[usize]) -> MultiVector<T> {

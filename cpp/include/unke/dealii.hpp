@@ -22,7 +22,7 @@ namespace unke {
 /// returns one of those, or anything with `get_mpi_communicator()`, `locally_owned_range_indices()`
 /// and iterators over its rows. It is copied.
 ///
-/// All but levels() and clear() is collective. Bad input throws unke::Error on every rank.
+/// All but levels(), plan() and clear() is collective. Bad input throws unke::Error on every rank.
 template <class Number = double>
 class PreconditionSchwarz : public dealii::Subscriptor {
   static_assert(std::is_same_v<Number, double> || std::is_same_v<Number, std::complex<double>>);
@@ -32,7 +32,7 @@ public:
 
   /// What is left unset follows the FROSch list if there is one, and else unke's defaults.
   struct AdditionalData {
-    /// Whether the defaults must suit CG. For GMRES, false about halves the iterations.
+    /// Whether the defaults must suit CG. For GMRES, false is somewhat faster.
     bool symmetric = true;
     /// Over all ranks.
     std::optional<unsigned int> n_subdomains;
@@ -70,7 +70,7 @@ public:
     });
   }
 
-  /// With the fields, null space, coordinates and exact interface of `dof_handler`.
+  /// With the fields, null space, coordinates and cells of `dof_handler`.
   template <class Matrix, int dim, int spacedim>
   void initialize(const Matrix& matrix, const dealii::DoFHandler<dim, spacedim>& dof_handler,
                   const AdditionalData& data = AdditionalData()) {
@@ -158,6 +158,11 @@ public:
     return core_ ? detail::levelsOf(**core_) : std::vector<LevelSize>();
   }
 
+  /// What was chosen for the matrix, and why.
+  std::string plan(PlanFormat format = PlanFormat::text) const {
+    return detail::planOf(core(), format);
+  }
+
   void clear() {
     core_.reset();
     unknowns_.reset();
@@ -183,7 +188,7 @@ private:
   }
 
   static rust::Box<bridge::List> listOf(const AdditionalData& data, bool optimized) {
-    auto list = bridge::new_list();
+    auto list = bridge::List::create();
 #ifdef DEAL_II_WITH_TRILINOS
     if (!data.parameter_list.is_null()) list = detail::convert(*data.parameter_list);
 #endif
@@ -210,12 +215,13 @@ private:
   template <class Matrix>
   void create(const Matrix& matrix, const AdditionalData& data, bool optimized) {
     clear();
-    auto list = bridge::new_list();
+    auto list = bridge::List::create();
     const auto failure = detail::failureOf([&] { list = listOf(data, optimized); });
     const auto [distributed, handle] = detail::communicatorOf(matrix);
     const bridge::Setting setting{handle, !distributed, !std::is_same_v<Number, double>,
                                   data.symmetric};
-    core_ = bridge::new_preconditioner(setting, *list, *bridge::new_list(), nullptr, failure);
+    core_ =
+        bridge::Preconditioner::create(setting, *list, *bridge::List::create(), nullptr, failure);
   }
 
   template <class Matrix>
@@ -259,12 +265,13 @@ private:
   void compute(const Rows& rows) {
     if (core().any(unknowns_ && unknowns_->ids != rows.rowIds))
       throw Error("unke: the rows of the matrix have changed; call initialize()");
+    const auto values = detail::asDoubles(rows.values.data(), rows.values.size());
     if (!core().has_analyzed(rows.graph())) {
       const std::vector<bridge::Block> nothing{{{}, {}, {}, -1, -1, {}, {}}};
-      unknowns_ ? core().analyze_rows(rows.graph(), detail::slice(unknowns_->rows))
-                : core().analyze(rows.graph(), detail::slice(nothing));
+      unknowns_ ? core().analyze_rows(rows.graph(), values, detail::slice(unknowns_->rows))
+                : core().analyze(rows.graph(), values, detail::slice(nothing));
     }
-    core().compute(detail::asDoubles(rows.values.data(), rows.values.size()));
+    core().compute(values);
   }
 
   template <class Vector>

@@ -9,6 +9,7 @@
 #include <unke/error.hpp>
 #include <unke/levels.hpp>
 #include <unke/mesh.hpp>
+#include <unke/plan.hpp>
 #include <vector>
 
 namespace unke {
@@ -49,8 +50,9 @@ public:
   /// Gives the next compute() another matrix on the same communicator.
   void resetMatrix(const Teuchos::RCP<const Matrix>& matrix);
 
-  /// Makes subdomains of cells, with the exact interface. If the list selects the
-  /// `GeometricOverlappingOperator`, they overlap by cells too. It discards any local matrices.
+  /// Makes subdomains of cells, with the exact interface, unless the plan cuts boxes. If the list
+  /// selects the `GeometricOverlappingOperator`, they overlap by cells too. It discards any local
+  /// matrices.
   void setMesh(const Mesh& mesh);
 
   /// The meshes of this rank's overlapping subdomains, of which there may be any number.
@@ -74,6 +76,9 @@ public:
   /// The levels, finest first, once computed.
   std::vector<LevelSize> levels() const;
 
+  /// What was chosen for the matrix and why, once computed.
+  std::string plan(PlanFormat format = PlanFormat::text) const;
+
   /// `Y = alpha M X + beta Y`. X and Y may be the same vectors. If beta is 0, Y is not read.
   void apply(const MultiVector& X, MultiVector& Y, Teuchos::ETransp mode = Teuchos::NO_TRANS,
              SC alpha = Teuchos::ScalarTraits<SC>::one(),
@@ -86,6 +91,10 @@ public:
   Teuchos::RCP<const Map> getRangeMap() const override;
 
   std::string description() const override;
+
+  /// The first rank prints the description and, but for `VERB_LOW`, the plan.
+  void describe(Teuchos::FancyOStream& out,
+                Teuchos::EVerbosityLevel level = Teuchos::VERB_DEFAULT) const override;
 
 protected:
   /// For the Thyra factory, which knows the Stratimikos list that `list` is part of.

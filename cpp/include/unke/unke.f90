@@ -18,6 +18,7 @@ module unke
     enumerator :: UNKE_ITERATIONS = 0, UNKE_RELATIVE_RESIDUAL, UNKE_CONDITION_ESTIMATE, &
       UNKE_SOLVES, UNKE_TOTAL_ITERATIONS, UNKE_SETUP_SECONDS, UNKE_SOLVE_SECONDS, UNKE_LEVELS, &
       UNKE_ROWS, UNKE_FLAGS
+    enumerator :: UNKE_PLAN_TEXT = 0, UNKE_PLAN_JSON, UNKE_PLAN_XML
     enumerator :: UNKE_SUBDOMAIN_NUMBER = 0, UNKE_ROW_IDS, UNKE_VERTEX_IDS, &
       UNKE_VERTEX_COORDINATES, UNKE_CELL_IDS, UNKE_CELL_IN_OVERLAP, UNKE_CELL_DATA, &
       UNKE_CELL_ROW_OFFSETS, UNKE_CELL_ROWS, UNKE_CELL_VERTEX_OFFSETS, UNKE_CELL_VERTICES, &
@@ -399,6 +400,24 @@ contains
       end function
     end interface
     unke_read_options = c_read_options(solver, trim(path) // c_null_char)
+  end function
+
+  integer(c_int) function unke_get_plan(solver, format, text)
+    type(c_ptr), intent(in) :: solver
+    integer(c_int), intent(in) :: format
+    character(:), allocatable, intent(out) :: text
+    type(c_ptr) :: address
+    interface
+      integer(c_int) function c_get_plan(solver, format, text) bind(c, name="unke_get_plan")
+        import
+        type(c_ptr), value :: solver
+        integer(c_int), value :: format
+        type(c_ptr), intent(out) :: text
+      end function
+    end interface
+    text = ""
+    unke_get_plan = c_get_plan(solver, format, address)
+    if (unke_get_plan == UNKE_SUCCESS) text = text_of(address)
   end function
 
   function unke_message() result(text)

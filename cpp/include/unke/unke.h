@@ -170,6 +170,14 @@ unke_status unke_get_statistic(unke_solver* solver, int statistic, double* value
 /* The size of a level over all ranks. The first is the finest. */
 unke_status unke_get_level(unke_solver* solver, int level, int64_t* rows, int64_t* subdomains);
 
+/* A table for people, whose wording may change; one JSON object; or a Teuchos list that selects the
+ * same preconditioner again. */
+enum unke_plan_format { UNKE_PLAN_TEXT = 0, UNKE_PLAN_JSON = 1, UNKE_PLAN_XML = 2 };
+
+/* Every choice of method with its reason, after unke_compute. With a hierarchy, it is that of the
+ * finest smoother. The text is the solver's, and lasts until this is called again. */
+unke_status unke_get_plan(unke_solver* solver, int format, const char** text);
+
 /* ---- The mesh. With one, subdomains are made of cells and have the exact interface. The option
  * "Overlap Type" = "Geometric" also grows them by cells, and needs corners or neighbours. ---- */
 

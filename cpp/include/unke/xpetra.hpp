@@ -34,6 +34,7 @@ public:
   bool isInitialized() const { return tpetra_.isInitialized(); }
   bool isComputed() const { return tpetra_.isComputed(); }
   std::vector<LevelSize> levels() const { return tpetra_.levels(); }
+  std::string plan(PlanFormat format = PlanFormat::text) const { return tpetra_.plan(format); }
 
   void apply(const MultiVector& X, MultiVector& Y, Teuchos::ETransp mode = Teuchos::NO_TRANS,
              SC alpha = Teuchos::ScalarTraits<SC>::one(),
@@ -47,6 +48,10 @@ public:
   Teuchos::RCP<const Map> getRangeMap() const override;
 
   std::string description() const override { return "unke::XpetraPreconditioner"; }
+  void describe(Teuchos::FancyOStream& out,
+                Teuchos::EVerbosityLevel level = Teuchos::VERB_DEFAULT) const override {
+    tpetra_.describe(out, level);
+  }
 
 private:
   TpetraPreconditioner<SC, LO, GO, NO> tpetra_;

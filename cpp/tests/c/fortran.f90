@@ -11,6 +11,7 @@ program fortran
   integer(c_int64_t) :: total, subdomains
   real(c_double) :: iterations
   type(c_ptr) :: solver
+  character(:), allocatable :: plan
 
   call MPI_Init(error)
   call MPI_Comm_rank(MPI_COMM_WORLD, rank, error)
@@ -38,6 +39,8 @@ program fortran
   call check(unke_get_statistic(solver, UNKE_ITERATIONS, iterations))
   call check(unke_get_level(solver, 1, total, subdomains))
   if (iterations < 2 .or. total /= ranks * cells + 1 .or. subdomains /= 6) error stop "statistics"
+  call check(unke_get_plan(solver, UNKE_PLAN_TEXT, plan))
+  if (index(plan, "rows in 6 subdomains") == 0) error stop "the plan"
 
   call check(unke_apply(solver, b, x))
   y = x

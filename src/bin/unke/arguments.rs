@@ -69,6 +69,12 @@ pub struct Solve {
     /// Print one JSON object instead of the report
     #[arg(long)]
     pub json: bool,
+    /// Print the plan: what was found out about the matrix, and every choice with its reason
+    #[arg(long)]
+    pub explain: bool,
+    /// Where to write the plan as a parameter list, with which --params repeats the run
+    #[arg(long, value_name = "FILE")]
+    pub save_plan: Option<PathBuf>,
     /// Log each phase with its time, and each iteration, to standard error
     #[arg(long)]
     pub verbose: bool,
@@ -101,10 +107,10 @@ pub struct Solve {
     /// Threads a rank [default: its share of the cores]
     #[arg(long, value_name = "T", help_heading = "Method")]
     threads: Option<NonZeroUsize>,
-    /// How overlapping solutions are combined [default: multiplicative on automatic subdomains, else restricted; additive for CG]
+    /// How overlapping solutions are combined [default: a sweep on automatic subdomains, else restricted; for CG their symmetric forms]
     #[arg(long, help_heading = "Method")]
     combine: Option<CombineFlag>,
-    /// How levels are combined [default: multiplicative; for CG additive, unless the coarse space is spectral]
+    /// How levels are combined [default: multiplicative; for CG without a sweep additive, or balanced if the coarse space is spectral]
     #[arg(long, help_heading = "Method")]
     level_combination: Option<LevelCombinationFlag>,
     /// [default: spectral if coefficients jump, else rgdsw]
@@ -137,6 +143,8 @@ enum CombineFlag {
     Restricted,
     Averaging,
     Multiplicative,
+    Sweep,
+    SymmetricSweep,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -171,9 +179,8 @@ impl Solve {
             KrylovFlag::Fgmres => KrylovMethod::Fgmres,
         });
         let method = flagged.or(list.and_then(|list| list.krylov)).unwrap_or(KrylovMethod::Gmres);
-        let defaults =
-            if method == KrylovMethod::Cg { Options::symmetric() } else { Options::default() };
-        let mut options = list.map_or(defaults, |list| list.options.clone());
+        let mut options =
+            list.map_or(Options::default(), |list| list.options.clone()).suited_to(method);
 
         // The first rank reads all rows, so "one a rank" has to be counted out.
         if options.subdomains == Subdomains::OnePerRank {
@@ -187,7 +194,7 @@ impl Solve {
             options.levels = Some(2);
         }
         options.levels = self.levels.map(NonZeroUsize::get).or(options.levels);
-        self.override_level(&mut options, method);
+        self.override_level(&mut options);
 
         let mut krylov = KrylovOptions::default();
         let flexible =
@@ -198,33 +205,15 @@ impl Solve {
         (options, krylov)
     }
 
-    /// Whether the user asks only for a solution, and not for a method or a number of iterations.
-    pub fn leaves_method_open(&self) -> bool {
-        let decomposition = [
-            self.subdomains.is_some(),
-            self.partition.is_some(),
-            self.overlap.is_some(),
-            self.levels.is_some(),
-        ];
-        let method = [
-            self.combine.is_some(),
-            self.level_combination.is_some(),
-            self.coarse_space.is_some(),
-            self.krylov.is_some(),
-            self.params.is_some(),
-        ];
-        !decomposition.contains(&true)
-            && !method.contains(&true)
-            && self.max_iterations == KrylovOptions::default().max_iterations
-    }
-
     /// Applies the flags that hold on every level.
-    fn override_level(&self, options: &mut Options, method: KrylovMethod) {
+    fn override_level(&self, options: &mut Options) {
         options.combine = self.combine.map_or(options.combine, |flag| match flag {
             CombineFlag::Additive => Combine::Additive,
             CombineFlag::Restricted => Combine::Restricted,
             CombineFlag::Averaging => Combine::Averaging,
             CombineFlag::Multiplicative => Combine::Multiplicative,
+            CombineFlag::Sweep => Combine::Sweep,
+            CombineFlag::SymmetricSweep => Combine::SymmetricSweep,
         });
         // A list's additive levels are not sound with a spectral space.
         if matches!(self.coarse_space, Some(CoarseSpaceFlag::Spectral)) {
@@ -235,11 +224,6 @@ impl Solve {
                 LevelCombinationFlag::Additive => LevelCombination::Additive,
                 LevelCombinationFlag::Multiplicative => LevelCombination::Multiplicative,
             });
-        if method == KrylovMethod::Cg
-            && options.level_combination == LevelCombination::Multiplicative
-        {
-            options.level_combination = LevelCombination::Balanced;
-        }
         for field in options.fields.iter_mut().chain([&mut options.coarse]) {
             field.space = self.coarse_space.map_or(field.space, |flag| match flag {
                 CoarseSpaceFlag::None => CoarseSpace::None,
@@ -257,7 +241,7 @@ impl Solve {
             }
         }
         if let Some(next) = &mut options.next_level {
-            self.override_level(next, method);
+            self.override_level(next);
         }
     }
 }

@@ -91,17 +91,9 @@ impl Files {
         let mut unknowns = Unknowns::default();
         unknowns.dofs_per_node = given;
         unknowns.ordering = list.map(|list| list.ordering).unwrap_or_default();
+        unknowns.dimension = list.and_then(|list| list.dimension);
         unknowns.coordinates =
-            coordinates.map(|table| table.vectors(rows / dofs, "node")).transpose()?.map(|all| {
-                // Plane meshes are often saved with a third coordinate.
-                let listed =
-                    list.and_then(|list| list.dimension).filter(|&dimension| dimension >= dofs);
-                MultiVector::from_fn(
-                    all.rows(),
-                    all.columns().min(listed.unwrap_or(usize::MAX)),
-                    |node, axis| all.column(axis)[node],
-                )
-            });
+            coordinates.map(|table| table.vectors(rows / dofs, "node")).transpose()?;
         unknowns.null_space =
             self.null_space.map(|table| table.vectors(rows, "row")).transpose()?;
         unknowns.fields = Table::read(&arguments.fields)?

@@ -5,9 +5,12 @@ use std::time::Duration;
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::{Value, json};
-use unke::{CoarseSpace, Comm, Convergence, KrylovOptions, LevelSize, Options};
+use unke::{
+    CoarseSpace, Comm, Convergence, KrylovOptions, LevelSize, Options, Plan, Scalar, Solver,
+};
 
 pub struct Report {
+    pub plan: Plan,
     options: Options,
     krylov: KrylovOptions,
     levels: Vec<LevelSize>,
@@ -21,11 +24,10 @@ pub struct Report {
 
 impl Report {
     /// `times` are this rank's for set-up and solve. Collective.
-    pub fn gather(
+    pub fn gather<T: Scalar>(
         comm: &Comm,
-        options: Options,
+        solver: &Solver<T>,
         krylov: KrylovOptions,
-        levels: Vec<LevelSize>,
         convergence: Convergence,
         times: [Duration; 2],
     ) -> Self {
@@ -34,9 +36,10 @@ impl Report {
         comm.max_each(&mut figures);
         let [setup_seconds, solve_seconds, memory] = figures;
         Self {
-            options,
+            plan: solver.plan(),
+            options: solver.preconditioner().options().clone(),
             krylov,
-            levels,
+            levels: solver.levels(),
             convergence,
             ranks: comm.size(),
             setup_seconds,
@@ -73,7 +76,8 @@ impl Report {
             "condition_estimate": self.convergence.condition_estimate,
             "peak_memory_bytes": self.peak_memory_bytes,
             "levels": levels,
-        "coarse_space": self.coarse_space(),
+            "coarse_space": self.coarse_space(),
+            "plan": serde_json::from_str::<Value>(&self.plan.to_json()).unwrap_or_default(),
         })
     }
 }

@@ -1,13 +1,13 @@
 //! `unke solve`
 
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use unke::io::write_matrix_market;
 use unke::parameters::{Configuration, NoteKind};
 use unke::{
-    Combine, Comm, Complex64, Error, ErrorKind, KrylovMethod, Matrix, MultiVector, Operator,
-    Options, Result, Scalar, Solver, Subdomains,
+    Combine, Comm, Complex64, Error, ErrorKind, KrylovMethod, Matrix, MultiVector, Result, Scalar,
+    Solver, Subdomains,
 };
 
 use crate::arguments::Solve;
@@ -15,26 +15,30 @@ use crate::input::{Files, System};
 use crate::progress::Progress;
 use crate::report::Report;
 
-/// Up to this size, a matrix on which the default method fails is factored whole.
-const DIRECT_FALLBACK_ROWS: usize = 300_000;
-
 /// Returns what to print, and whether the solve converged.
 pub fn run(comm: &Comm, arguments: &Solve) -> Result<(String, bool)> {
     let list = arguments.params.as_deref().map(|path| read_list(comm, path)).transpose()?;
     let progress = Progress::start(comm.rank() == 0, arguments.verbose);
     let files = on_first_rank(comm, || {
         let _phase = tracing::info_span!("reading").entered();
-        arguments.output.as_deref().map_or(Ok(()), check_folder)?;
+        arguments
+            .output
+            .iter()
+            .chain(&arguments.save_plan)
+            .try_for_each(|path| check_folder(path))?;
         Files::read(arguments)
     })?;
     let report = match comm.any(files.as_ref().is_some_and(Files::is_complex)) {
         true => solve::<Complex64>(comm, arguments, list.as_ref(), files, &progress)?,
         false => solve::<f64>(comm, arguments, list.as_ref(), files, &progress)?,
     };
-    Ok((
-        if arguments.json { report.json().to_string() } else { report.to_string() },
-        report.convergence.converged,
-    ))
+    let explains = arguments.explain || list.is_some_and(|list| list.verbose);
+    let text = match (arguments.json, explains) {
+        (true, _) => report.json().to_string(),
+        (false, true) => format!("{}\n\n{report}", report.plan),
+        (false, false) => report.to_string(),
+    };
+    Ok((text, report.convergence.converged))
 }
 
 fn solve<T: Scalar>(
@@ -45,8 +49,13 @@ fn solve<T: Scalar>(
     progress: &Progress,
 ) -> Result<Report> {
     let (options, krylov) = arguments.method(list, comm.size());
-    if krylov.method == KrylovMethod::Cg && options.combine != Combine::Additive {
-        progress.warn("CG needs a symmetric preconditioner and may not converge; pass --combine additive or --krylov gmres");
+    let is_symmetric =
+        matches!(options.combine, Combine::Symmetric | Combine::SymmetricSweep | Combine::Additive);
+    if krylov.method == KrylovMethod::Cg
+        && !is_symmetric
+        && options.subdomains != Subdomains::Count(1)
+    {
+        progress.warn("CG needs a symmetric preconditioner and may not converge; pass --combine symmetric-sweep, --combine additive or --krylov gmres");
     }
     let system = files.map_or(Ok(System::empty()), |files| files.into_system::<T>(arguments, list));
     let System { matrix: rows, rhs, unknowns } = comm.agree(system)?;
@@ -56,43 +65,27 @@ fn solve<T: Scalar>(
     let matrix = Matrix::from_sparse(comm, rows.view())?;
     drop(rows);
 
-    let mut times = [Duration::ZERO; 2];
-    let mut attempt = |options: &Options| {
-        let mut solver =
-            timed(&mut times[0], || Solver::new(&matrix, &unknowns, options, &krylov))?;
-        let mut solution = MultiVector::zeros(rhs.rows(), rhs.columns());
-        let convergence = timed(&mut times[1], || solver.solve(&rhs, &mut solution))?;
-        Ok(((solver.levels(), solver.preconditioner().options().clone()), convergence, solution))
-    };
-    let mut outcome: Result<_> = attempt(&options);
-    let failed = match &outcome {
-        Ok(((levels, _), convergence, _)) => !convergence.converged && levels[0].subdomains > 1,
-        Err(error) => error.kind() == ErrorKind::Singular,
-    };
-    if failed && arguments.leaves_method_open() && !comm.any(matrix.rows() > DIRECT_FALLBACK_ROWS) {
-        let mut whole = options.clone();
-        whole.subdomains = Subdomains::Count(1);
-        // Where that fails too, the first outcome is the one to explain.
-        if let Some(direct) =
-            attempt(&whole).ok().filter(|(_, convergence, _)| convergence.converged)
-        {
-            progress.warn("the Schwarz method failed on this matrix, so it was factored whole; pass --subdomains 1 to do so at once");
-            outcome = Ok(direct);
-        }
+    let start = Instant::now();
+    let mut solver = Solver::new(&matrix, &unknowns, &options, &krylov)?;
+    let set_up = start.elapsed();
+    let mut solution = MultiVector::zeros(rhs.rows(), rhs.columns());
+    let convergence = solver.solve(&rhs, &mut solution)?;
+    let report =
+        Report::gather(comm, &solver, krylov, convergence, [set_up, start.elapsed() - set_up]);
+    if report.plan.is_fallback() {
+        progress.warn("the Schwarz method failed on this matrix, so it was factored whole; pass --subdomains 1 to do so at once");
     }
-    let ((levels, options), convergence, solution) = outcome?;
 
     if let Some(path) = &arguments.output {
         on_first_rank(comm, || write_matrix_market(path, &solution))?;
     }
-    Ok(Report::gather(comm, options, krylov, levels, convergence, times))
-}
-
-fn timed<R>(total: &mut Duration, work: impl FnOnce() -> R) -> R {
-    let start = Instant::now();
-    let result = work();
-    *total += start.elapsed();
-    result
+    if let Some(path) = &arguments.save_plan {
+        let unwritable = |cause| {
+            Error::new(ErrorKind::File, format!("{}: cannot write it: {cause}", path.display()))
+        };
+        on_first_rank(comm, || std::fs::write(path, report.plan.to_xml()?).map_err(unwritable))?;
+    }
+    Ok(report)
 }
 
 /// The first FROSch list in the file. Its unknown keys are reported here, once.

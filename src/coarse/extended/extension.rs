@@ -11,7 +11,7 @@ use crate::scalar::Scalar;
 
 /// What the extensions into all subdomains have in common.
 #[derive(Clone, Copy)]
-pub struct Extender<'a, T> {
+pub struct Extender<'a, T: Scalar> {
     pub extension: &'a Extension,
     pub fields: FieldOptions<'a>,
     pub nodes: &'a [Node],
@@ -72,10 +72,10 @@ impl<T: Scalar> Extender<'_, T> {
         // and any will do.
         let factored =
             solver.factorize(symbolic, interior, self.setting, &mut scratch.workspace)?;
-        factored.solver.solve_bundle(Mode::Forward, &mut phi)?;
+        factored.solve_bundle(Mode::Forward, &mut phi)?;
 
         let mut harmonic = *solver == InnerSolver::Direct(Precision::Double)
-            && factored.null_rows.is_empty()
+            && factored.null_rows().next().is_none()
             && decoupled.is_none();
         for (function, &field) in piece.fields.iter().enumerate() {
             for &excluded in &self.fields.of(field).excluded_fields {

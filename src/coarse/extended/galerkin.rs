@@ -9,9 +9,9 @@ use faer::{Accum, Par};
 
 use super::piece::Piece;
 use crate::decomposition::SubdomainId;
+use crate::jagged::Jagged;
 use crate::linalg::simd::dispatch;
 use crate::linalg::{BlockMatrix, Bundle, MultiVector, add_row};
-use crate::lists::Lists;
 use crate::scalar::Scalar;
 
 impl<T: Scalar> Piece<T> {
@@ -22,7 +22,7 @@ impl<T: Scalar> Piece<T> {
         closure: &BlockMatrix<T>,
         interior: &Bundle<T>,
         id: SubdomainId,
-        sharers: &Lists<SubdomainId>,
+        sharers: &Jagged<SubdomainId>,
         harmonic: bool,
     ) -> MultiVector<T> {
         let (interior_rows, functions) = (self.interior.rows(), self.interior.columns());

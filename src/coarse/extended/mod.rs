@@ -13,17 +13,16 @@ mod unity;
 use std::cell::RefCell;
 use std::sync::Arc;
 
-pub use extension::Extender;
-
-use super::{CoarseSpace, Extension, FieldOptions};
+use super::{CoarseBasis, CoarseSpace, FieldOptions, FineLevel, Galerkin};
 use crate::comm::Address;
 use crate::decomposition::{Decomposition, Layout, Partition, SubdomainId};
 use crate::error::Result;
+use crate::jagged::{Jagged, prefix_sums};
 use crate::linalg::{Assembly, Bundle, Import, MultiVector, Pattern};
-use crate::lists::{Lists, prefix_sums};
-use crate::local::{Context, Scratch, Symbolic};
+use crate::local::{Scratch, Symbolic};
 use crate::scalar::Scalar;
 use crate::threads::{Ragged, Threads};
+use extension::Extender;
 use piece::Piece;
 use pruning::Functions;
 use unity::PartitionOfUnity;
@@ -32,7 +31,7 @@ use unity::PartitionOfUnity;
 const NULL_ENERGY: f64 = 1e-13;
 
 /// The coarse basis on one rank's subdomains.
-pub struct ExtendedBasis<T> {
+struct ExtendedBasis<T> {
     pieces: Vec<Piece<T>>,
     interiors: Vec<Arc<Symbolic>>,
     /// The first row of each piece's home, then the number of owned rows.
@@ -42,126 +41,50 @@ pub struct ExtendedBasis<T> {
     touched_rows: Import,
     assembly: Assembly,
     /// Of the coarse nodes owned here.
-    pub layout: Layout<T>,
-    /// For each owned node, whether `A Φ` vanishes there. Empty if that is not known.
-    pub harmonic_nodes: Vec<bool>,
+    layout: Layout<T>,
     /// Each piece's share of a restriction, and its workspace.
     shares: RefCell<Vec<piece::Share<T>>>,
 }
 
-impl<T: Scalar> ExtendedBasis<T> {
-    /// All that does not depend on the values, but for which rows are `dirichlet`. Collective.
-    pub fn new(
-        decomposition: &Decomposition<T>,
-        dirichlet: &[bool],
-        options: &FieldOptions,
-        extension: &Extension,
-        context: &Context<T>,
-    ) -> Result<Self> {
-        let (comm, local) = (&decomposition.pattern.comm, &decomposition.pattern.local);
-        let unity = comm.agree(PartitionOfUnity::new(decomposition, dirichlet, options))?;
-        let (functions, layout, sizes) = Functions::new(decomposition, dirichlet, &unity);
-        let source = piece::Source {
-            pattern: local,
-            null_space: &decomposition.layout.null_space,
-            dirichlet,
-            unity: &unity,
-            functions: &functions,
-        };
-        let pieces =
-            context.threads.try_map(decomposition.subdomains.iter(), |(): &mut (), subdomain| {
-                Ok(Piece::new(subdomain, &source))
-            });
-        let pieces = comm.agree(pieces)?;
-        let interiors: Vec<_> = pieces.iter().map(Piece::interior_nodes).collect();
-        let interiors = comm.agree(extension.solver.analyze(local, &interiors, context))?;
-
-        let element_node =
-            |&node: &u32| (functions.addresses[node as usize], functions.size(node as usize));
-        let elements =
-            pieces.iter().map(|piece| piece.coarse_nodes.iter().map(element_node)).collect();
-        let touched_nodes = Import::new(comm, &functions.addresses);
-        Ok(Self {
-            shares: RefCell::new(pieces.iter().map(|_| piece::Share::default()).collect()),
-            harmonic_nodes: Vec::new(),
-            pieces,
-            interiors,
-            home_starts: decomposition.home_starts(),
-            touched_rows: touched_nodes
-                .of_rows(&prefix_sums(sizes.iter().copied()), &functions.starts),
-            touched_nodes,
-            assembly: Assembly::new(comm, &sizes, elements),
-            layout,
-        })
-    }
-
-    /// The sparsity of the coarse matrix.
-    pub fn pattern(&self) -> &Pattern {
-        &self.assembly.pattern
-    }
-
-    /// Whether any function of `field` reaches into this rank's subdomain number `subdomain`.
-    pub fn has_functions(&self, subdomain: usize, field: u32) -> bool {
-        self.pieces[subdomain].fields.contains(&field)
-    }
-
-    /// The partition of the coarse problem, given the subregion of each subdomain. Collective.
-    pub fn partition(&self, subregions: &[SubdomainId]) -> Partition {
-        let touches = self.pieces.iter().zip(subregions).flat_map(|(piece, &id)| {
-            piece.coarse_nodes.iter().map(move |&node| (node as usize, id))
+/// All that does not depend on the values, but for which rows are Dirichlet rows. Collective.
+pub fn build<T: Scalar>(fine: &FineLevel<'_, T>) -> Result<Box<dyn CoarseBasis<T>>> {
+    let FineLevel { decomposition, dirichlet, ref fields, extension, .. } = *fine;
+    let context = fine.setting.context;
+    let (comm, local) = (&decomposition.pattern.comm, &decomposition.pattern.local);
+    let unity = comm.agree(PartitionOfUnity::new(decomposition, dirichlet, fields))?;
+    let (functions, layout, sizes) = Functions::new(decomposition, dirichlet, &unity);
+    let ingredients = piece::Ingredients {
+        pattern: local,
+        null_space: &decomposition.layout.null_space,
+        dirichlet,
+        unity: &unity,
+        functions: &functions,
+    };
+    let pieces =
+        context.threads.try_map(decomposition.subdomains.iter(), |(): &mut (), subdomain| {
+            Ok(Piece::new(subdomain, &ingredients))
         });
-        let touching = Lists::grouped(self.touched_nodes.targets(), touches).into_sets();
-        let gathered = self.touched_nodes.send_back_lists(&touching);
-        Partition::among(Lists::grouped(self.layout.nodes.len(), gathered.iter().copied()))
-    }
+    let pieces = comm.agree(pieces)?;
+    let interiors: Vec<_> = pieces.iter().map(Piece::interior_nodes).collect();
+    let interiors = comm.agree(extension.solver.analyze(local, &interiors, context))?;
 
-    /// Given a new place for each owned coarse row, those of the rows that this rank touches. Collective.
-    pub fn touched(&self, row_addresses: &[Address]) -> Vec<Address> {
-        self.touched_rows.fetch(|row| row_addresses[row])
-    }
+    let element_node =
+        |&node: &u32| (functions.addresses[node as usize], functions.size(node as usize));
+    let elements = pieces.iter().map(|piece| piece.coarse_nodes.iter().map(element_node)).collect();
+    let touched_nodes = Import::new(comm, &functions.addresses);
+    Ok(Box::new(ExtendedBasis {
+        shares: RefCell::new(pieces.iter().map(|_| piece::Share::default()).collect()),
+        pieces,
+        interiors,
+        home_starts: decomposition.home_starts(),
+        touched_rows: touched_nodes.of_rows(&prefix_sums(sizes.iter().copied()), &functions.starts),
+        touched_nodes,
+        assembly: Assembly::new(comm, &sizes, elements),
+        layout,
+    }))
+}
 
-    /// The values of `Φᴴ A Φ`. With an `extender`, the basis is first extended anew. Collective.
-    pub fn galerkin(
-        &mut self,
-        decomposition: &Decomposition<T>,
-        values: &[T],
-        options: FieldOptions<'_>,
-        extender: Option<&Extender<'_, T>>,
-        threads: &Threads,
-    ) -> Result<Vec<T>> {
-        let Decomposition { pattern, subdomains, sharers, .. } = decomposition;
-        let local = &pattern.local;
-        let tasks = self.pieces.iter_mut().zip(&self.interiors).zip(subdomains);
-        let elements =
-            threads.try_map(tasks, |scratch: &mut Scratch<T>, ((piece, symbolic), subdomain)| {
-                let closure = scratch.selector.matrix(local, values, &piece.nodes);
-                let extended = match extender {
-                    Some(extender) => extender.extend(piece, &closure, symbolic, scratch),
-                    None => Ok((Bundle::from_columns(&piece.interior), false)),
-                };
-                let (interior, harmonic) = extended.map_err(|error| {
-                    error.at(format_args!("the interior of subdomain {}", subdomain.id.label))
-                })?;
-                let mut element =
-                    piece.element_matrix(&closure, &interior, subdomain.id, sharers, harmonic);
-                let jumps = |field| options.of(field).space == CoarseSpace::Nicolaides;
-                piece.stabilize(&closure, jumps, &mut element);
-                Ok((harmonic, (piece.diagonal_energies(&closure), element)))
-            });
-        let (harmonic, (energies, elements)): (Vec<_>, (Vec<_>, _)) =
-            pattern.comm.agree(elements)?.into_iter().unzip();
-        self.harmonic_nodes = vec![false; pattern.owned_nodes()];
-        for (piece, _) in self.pieces.iter().zip(harmonic).filter(|&(_, harmonic)| harmonic) {
-            piece
-                .interior_nodes()
-                .iter()
-                .for_each(|&node| self.harmonic_nodes[node as usize] = true);
-        }
-        let mut coarse = self.assembly.sum(elements);
-        self.lift_null_functions(&energies, &mut coarse);
-        Ok(coarse)
-    }
-
+impl<T: Scalar> ExtendedBasis<T> {
     /// A function that spans a whole floating domain has no energy. Only here is it known that its
     /// diagonal entry is rounding noise and not just small, so here it gets a harmless one.
     fn lift_null_functions(&self, energies: &[Vec<f64>], values: &mut [T]) {
@@ -182,9 +105,69 @@ impl<T: Scalar> ExtendedBasis<T> {
             }
         });
     }
+}
 
-    /// This rank's share of `Φᴴ x`, in the rows that it touches.
-    pub fn restrict(&self, x: &MultiVector<T>, touched: &mut MultiVector<T>, threads: &Threads) {
+impl<T: Scalar> CoarseBasis<T> for ExtendedBasis<T> {
+    fn pattern(&self) -> &Pattern {
+        &self.assembly.pattern
+    }
+
+    fn layout(&self) -> &Layout<T> {
+        &self.layout
+    }
+
+    fn partition(&self, subregions: &[SubdomainId]) -> Partition {
+        let touches = self.pieces.iter().zip(subregions).flat_map(|(piece, &id)| {
+            piece.coarse_nodes.iter().map(move |&node| (node as usize, id))
+        });
+        let touching = Jagged::grouped(self.touched_nodes.targets(), touches).into_sets();
+        let gathered = self.touched_nodes.send_back_lists(&touching);
+        Partition::among(Jagged::grouped(self.layout.nodes.len(), gathered.iter().copied()))
+    }
+
+    fn touched(&self, owned: Vec<Address>) -> Vec<Address> {
+        self.touched_rows.fetch(|row| owned[row])
+    }
+
+    fn galerkin(&mut self, fine: &FineLevel<'_, T>, renew: bool) -> Result<Galerkin<T>> {
+        let FineLevel { decomposition, values, fields, extension, setting, .. } = *fine;
+        let (nodes, threads) = (&decomposition.layout.nodes, &decomposition.threads);
+        let extender = renew.then_some(Extender { extension, fields, nodes, setting });
+        let Decomposition { pattern, subdomains, sharers, .. } = decomposition;
+        let local = &pattern.local;
+        let tasks = self.pieces.iter_mut().zip(&self.interiors).zip(subdomains);
+        let elements =
+            threads.try_map(tasks, |scratch: &mut Scratch<T>, ((piece, symbolic), subdomain)| {
+                let closure = scratch.selector.matrix(local, values, &piece.nodes);
+                let extended = match extender {
+                    Some(extender) => extender.extend(piece, &closure, &**symbolic, scratch),
+                    None => Ok((Bundle::from_columns(&piece.interior), false)),
+                };
+                let (interior, harmonic) = extended.map_err(|error| {
+                    error.at(format_args!("the interior of subdomain {}", subdomain.id.label))
+                })?;
+                let mut element =
+                    piece.element_matrix(&closure, &interior, subdomain.id, sharers, harmonic);
+                let jumps = |field| fields.of(field).space == CoarseSpace::Nicolaides;
+                piece.stabilize(&closure, jumps, &mut element);
+                Ok((harmonic, (piece.diagonal_energies(&closure), element)))
+            });
+        let (harmonic, (energies, elements)): (Vec<_>, (Vec<_>, _)) =
+            pattern.comm.agree(elements)?.into_iter().unzip();
+        let mut harmonic_nodes = vec![false; pattern.owned_nodes()];
+        for (piece, _) in self.pieces.iter().zip(harmonic).filter(|&(_, harmonic)| harmonic) {
+            piece.interior_nodes().iter().for_each(|&node| harmonic_nodes[node as usize] = true);
+        }
+        let mut coarse = self.assembly.sum(elements);
+        self.lift_null_functions(&energies, &mut coarse);
+        Ok(Galerkin { values: coarse, harmonic_nodes })
+    }
+
+    fn has_constant(&self, subdomain: usize, field: u32, options: FieldOptions<'_>) -> bool {
+        self.pieces[subdomain].fields.contains(&field) && options.of(field).keeps_constants()
+    }
+
+    fn restrict(&self, x: &MultiVector<T>, touched: &mut MultiVector<T>, threads: &Threads) {
         let (pieces, starts, shares) =
             (&self.pieces, &self.home_starts, &mut *self.shares.borrow_mut());
         touched.reset(self.touched_rows.targets(), x.columns());
@@ -199,8 +182,7 @@ impl<T: Scalar> ExtendedBasis<T> {
         }
     }
 
-    /// `y = Φ c`, given `c` in the rows that this rank touches.
-    pub fn prolong(&self, touched: &MultiVector<T>, y: &mut MultiVector<T>, threads: &Threads) {
+    fn prolong(&self, touched: &MultiVector<T>, y: &mut MultiVector<T>, threads: &Threads) {
         let (pieces, starts) = (&self.pieces, &self.home_starts);
         for column in 0..y.columns() {
             let c = touched.column(column);

@@ -3,11 +3,12 @@
 use super::pruning::Functions;
 use super::unity::PartitionOfUnity;
 use crate::decomposition::Subdomain;
+use crate::indices::NONE;
+use crate::jagged::{Jagged, prefix_sums};
 use crate::linalg::simd::{
     PREFETCH_BYTES, add_multiple, dispatch, dot, prefetch_array, prefetch_past,
 };
 use crate::linalg::{BlockPattern, MultiVector};
-use crate::lists::{Lists, NONE, prefix_sums};
 use crate::scalar::Scalar;
 
 /// How many interior rows are prolonged at a time, in a buffer on the stack.
@@ -27,11 +28,11 @@ pub struct Piece<T> {
     /// `Φ_I`, a column for each function.
     pub interior: MultiVector<T>,
     /// `Φ_Γ`: the `(function, value)` of each closure row after the interior ones.
-    pub boundary: Lists<(u32, T)>,
+    pub boundary: Jagged<(u32, T)>,
 }
 
 /// What pieces are cut from.
-pub struct Source<'a, T> {
+pub struct Ingredients<'a, T> {
     pub pattern: &'a BlockPattern,
     pub null_space: &'a MultiVector<T>,
     pub dirichlet: &'a [bool],
@@ -48,8 +49,8 @@ pub struct Share<T> {
 
 impl<T: Scalar> Piece<T> {
     /// Sets the interface values. The interior is left to [`Self::extend`].
-    pub fn new(subdomain: &Subdomain, source: &Source<'_, T>) -> Self {
-        let Source { pattern, null_space, dirichlet, unity, functions } = *source;
+    pub fn new(subdomain: &Subdomain, ingredients: &Ingredients<'_, T>) -> Self {
+        let Ingredients { pattern, null_space, dirichlet, unity, functions } = *ingredients;
         let at_home = |node: u32| subdomain.home.contains(&(node as usize));
         let mut nodes = subdomain.closure.clone();
         nodes.sort_by_key(|&node| (!unity.interior[node as usize], !at_home(node)));
@@ -79,7 +80,7 @@ impl<T: Scalar> Piece<T> {
             .flat_map(|node| std::iter::repeat_n(functions.fields[node], functions.size(node)))
             .collect();
 
-        let mut boundary = Lists::default();
+        let mut boundary = Jagged::default();
         let (mut z, mut entries) = (Vec::new(), Vec::new());
         for &node in &nodes[interior_count..] {
             for row in pattern.rows(node as usize) {

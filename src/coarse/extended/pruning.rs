@@ -9,9 +9,10 @@ use std::collections::BTreeMap;
 use super::unity::PartitionOfUnity;
 use crate::comm::Address;
 use crate::decomposition::{Decomposition, Layout, Node};
+use crate::indices::NONE;
+use crate::jagged::{Jagged, prefix_sums};
 use crate::linalg::simd::{add_multiple, dot};
 use crate::linalg::{Import, MultiVector};
-use crate::lists::{Lists, NONE, prefix_sums};
 use crate::scalar::Scalar;
 
 /// What is left of a vector counts as rounding below this size, against the weights' norm. Vectors
@@ -27,7 +28,7 @@ pub struct Functions<T> {
     pub starts: Vec<usize>,
     pub fields: Vec<u32>,
     /// For each patch, the matrix `C` with `Q = W Z C`.
-    coefficients: Lists<T>,
+    coefficients: Jagged<T>,
 }
 
 impl<T: Scalar> Functions<T> {
@@ -41,7 +42,7 @@ impl<T: Scalar> Functions<T> {
             (&decomposition.pattern.comm, decomposition.layout.null_space.columns());
         let (to_leaders, led) = find_leaders(decomposition, unity);
         let (triangles, weights) = reduce_own_rows(decomposition, dirichlet, unity);
-        let stacks = Lists::grouped(led, to_leaders.send_back_lists(&triangles).iter().copied());
+        let stacks = Jagged::grouped(led, to_leaders.send_back_lists(&triangles).iter().copied());
         let mut squared_norms = vec![0.0; led];
         to_leaders
             .send_back(|patch| weights[patch])
@@ -75,7 +76,7 @@ impl<T: Scalar> Functions<T> {
             MultiVector::from_fn(sizes.iter().sum(), modes, |row, mode| r[row * modes + mode]),
         );
 
-        let coefficients: Lists<_> = factors.iter().map(|qr| qr.coefficients(modes)).collect();
+        let coefficients: Jagged<_> = factors.iter().map(|qr| qr.coefficients(modes)).collect();
         let coefficients = to_leaders.fetch_lists(|patch| coefficients[patch].iter().copied());
         let addresses = to_leaders.fetch(|patch| comm.address(kept_before[patch]));
         let kept: Vec<_> =
@@ -124,7 +125,7 @@ fn reduce_own_rows<T: Scalar>(
     decomposition: &Decomposition<T>,
     dirichlet: &[bool],
     unity: &PartitionOfUnity,
-) -> (Lists<T>, Vec<f64>) {
+) -> (Jagged<T>, Vec<f64>) {
     let (pattern, null_space) = (&decomposition.pattern, &decomposition.layout.null_space);
     let entries =
         unity.weights.pairs().take_while(|&(node, _)| node < pattern.owned_nodes()).flat_map(
@@ -136,7 +137,7 @@ fn reduce_own_rows<T: Scalar>(
                     .map(move |row| (patch as usize, (row, weight)))
             },
         );
-    let supports = Lists::grouped(unity.patches.len(), entries);
+    let supports = Jagged::grouped(unity.patches.len(), entries);
     let triangles = supports.iter().zip(&unity.patches).map(|(support, patch)| {
         let wanted = |mode: usize| {
             if mode < patch.node.translations as usize {

@@ -5,7 +5,8 @@ use bytemuck::{Pod, Zeroable};
 use crate::coarse::{CoarseSpace, FieldOptions, Modes, Weights};
 use crate::decomposition::{Decomposition, Entity, Interface, Node, SubdomainId};
 use crate::error::{Result, ensure};
-use crate::lists::{Interner, Lists};
+use crate::indices::Interner;
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 
 /// Names a patch alike on all ranks.
@@ -32,7 +33,7 @@ pub struct PartitionOfUnity {
     pub keys: Interner<PatchKey>,
     pub patches: Vec<Patch>,
     /// For each node, its `(patch, weight)`. Where no patch is left out, the weights sum to 1.
-    pub weights: Lists<(u32, f64)>,
+    pub weights: Jagged<(u32, f64)>,
     /// Whether a node's values come from the harmonic extension, and not from its weights.
     pub interior: Vec<bool>,
 }
@@ -78,7 +79,7 @@ impl PartitionOfUnity {
         }
         builder.add_volumes();
         Ok(Self {
-            weights: Lists::grouped(nodes.len(), builder.weights.iter().copied()),
+            weights: Jagged::grouped(nodes.len(), builder.weights.iter().copied()),
             ..builder.unity
         })
     }
@@ -108,8 +109,7 @@ impl<T: Scalar> Builder<'_, T> {
         let roots: Vec<_> = interface.roots(index).map(|root| &interface.entities[root]).collect();
         let patches: Vec<_> =
             roots.iter().map(|root| self.entity_patch(root, options.root_modes)).collect();
-        let by_distance =
-            options.weights != Weights::Equal && first.has_position() && roots.len() > 1;
+        let by_distance = options.weights == Weights::InverseDistance && roots.len() > 1;
         let mut shares = vec![1.0; roots.len()];
         for node in entity.nodes.iter().map(|&node| node as usize) {
             if by_distance {

@@ -1,26 +1,27 @@
 //! The Galerkin product for a block diagonal basis: `Φᵢᴴ Aᵢⱼ Φⱼ` for each pair of neighbours.
 
-use super::SpectralBasis;
 use crate::decomposition::Decomposition;
 use crate::error::Result;
+use crate::indices::NONE;
 use crate::linalg::simd::dispatch;
-use crate::linalg::{Bundle, LANES, add_row};
-use crate::lists::NONE;
+use crate::linalg::{BlockPattern, Bundle, LANES, MultiVector, add_row};
 use crate::scalar::Scalar;
-use crate::threads::Threads;
 
-impl<T: Scalar> SpectralBasis<T> {
+/// What the product needs of a [`SpectralBasis`](super::basis::SpectralBasis).
+pub struct Product<'a, T> {
+    pub modes: &'a [MultiVector<T>],
+    pub home_starts: &'a [usize],
+    pub subdomains: &'a [usize],
+    pub coarse_nodes: &'a [u32],
+    pub coarse: &'a BlockPattern,
+}
+
+impl<T: Scalar> Product<'_, T> {
     /// The values of `Φᴴ A Φ`. Collective.
-    pub fn galerkin(
-        &self,
-        decomposition: &Decomposition<T>,
-        values: &[T],
-        threads: &Threads,
-    ) -> Result<Vec<T>> {
-        let Decomposition { pattern, subdomains, .. } = decomposition;
-        let (fine, coarse) = (&pattern.local, &self.pattern.local);
-        let (modes, starts, owned) = (&self.modes, &self.home_starts, pattern.owned_nodes());
-        let (coarse_nodes, of_nodes) = (&self.coarse_nodes, &self.subdomains);
+    pub fn of(&self, decomposition: &Decomposition<T>, values: &[T]) -> Result<Vec<T>> {
+        let Decomposition { pattern, subdomains, threads, .. } = decomposition;
+        let Self { modes, home_starts: starts, subdomains: of_nodes, coarse_nodes, coarse } = *self;
+        let (fine, owned) = (&pattern.local, pattern.owned_nodes());
         let by_row = |(): &mut (), &index: &usize| Ok(Bundle::from_columns(&modes[index]));
         let bundles = pattern.comm.agree(threads.try_map(of_nodes.iter(), by_row))?;
         // The padded rows of `Φ` at a node, one after another.

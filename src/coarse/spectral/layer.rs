@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::pencil::Sparse;
 use crate::factor::probe;
 use crate::graph::UnionFind;
+use crate::indices::Interner;
+use crate::jagged::Jagged;
 use crate::linalg::{BlockMatrix, BlockPattern, Border, Bundle, MultiVector};
-use crate::lists::{Interner, Lists};
 use crate::scalar::Scalar;
 
 /// The most by which samples favour stiff rows. With more, the soft ones would be lost in rounding.
@@ -14,6 +14,9 @@ const GRADING: f64 = 1e3;
 
 /// Rows are of one material if they couple by this fraction of the larger diagonal.
 const STRONG: f64 = 5e-3;
+
+/// The `(column, value)` entries of each row.
+pub type Sparse<T> = Jagged<(u32, T)>;
 
 pub struct Layer<T> {
     /// `A_IΓ W^-½` and its adjoint.
@@ -42,11 +45,11 @@ impl<T: Scalar> Layer<T> {
         });
         let (entries, rows) = (entries.iter(), outer.keys().to_vec());
         Self {
-            inward: Lists::grouped(
+            inward: Jagged::grouped(
                 inner_rows,
                 entries.clone().map(|&(i, j, a)| (i as usize, (j, a))),
             ),
-            outward: Lists::grouped(
+            outward: Jagged::grouped(
                 rows.len(),
                 entries.map(|&(i, j, a)| (j as usize, (i, a.conjugate()))),
             ),

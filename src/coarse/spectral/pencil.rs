@@ -7,17 +7,16 @@
 //! | harmonic | `T Tᴴ` with `T = D A_II⁻¹ A_IΓ W^-½` | `‖D u‖²_B / ‖u_Γ‖²_W` for harmonic `u` |
 //! | GenEO | `D (N + s Dᵀ B D)⁻¹ Dᵀ` | `λ / (1 + s λ)` with `λ = ‖D u‖²_B / ‖u‖²_N` |
 //!
-//! `Γ` is the layer round the overlapping subdomain `I`, and `W` the diagonal of `A` there. So `T`
+//! `Γ` is the layer around the overlapping subdomain `I`, and `W` the diagonal of `A` there. So `T`
 //! gives the error that a subdomain solve leaves, and needs no factor but the subdomain's own.
 
 use std::ops::Range;
 
-use super::iteration::{eigenpairs, inner_products};
-use super::layer::{Layer, noise};
+use super::dense::{eigenpairs, inner_products};
+use super::layer::{Layer, Sparse, noise};
 use crate::error::Result;
 use crate::linalg::{Bundle, Mode};
-use crate::lists::Lists;
-use crate::local::LocalSolver;
+use crate::local::Factors;
 use crate::scalar::Scalar;
 
 /// The `s` of GenEO, which makes a floating Neumann problem definite.
@@ -26,14 +25,12 @@ pub const SHIFT: f64 = 1e-4;
 /// A relative error in `Uᴴ B U` up to this is put down to rounding.
 const ROUNDING: f64 = 1e-7;
 
-pub type Sparse<T> = Lists<(u32, T)>;
-
 pub struct Pencil<'a, T: Scalar> {
     /// `B`
     pub energy: Sparse<T>,
     /// Where the home's rows lie among those of `solver`.
     pub home: Vec<u32>,
-    pub solver: &'a LocalSolver<T>,
+    pub solver: &'a Factors<T>,
     /// None for GenEO.
     pub layer: Option<Layer<T>>,
 }
@@ -58,7 +55,7 @@ impl<T: Scalar> Pencil<'_, T> {
 
     /// `P X`
     pub fn apply(&self, x: &Bundle<T>) -> Result<Bundle<T>> {
-        let mut whole = Bundle::zeros(self.solver.rows(), x.columns());
+        let mut whole = Bundle::zeros(self.solver.inverse().rows(), x.columns());
         for (row, &position) in self.home.iter().enumerate() {
             whole.row_mut(position as usize).copy_from_slice(x.row(row));
         }

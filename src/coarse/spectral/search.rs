@@ -1,35 +1,29 @@
 //! Sets up and solves the eigenproblem of each subdomain.
 
-use super::Found;
-use super::iteration::inner_products;
+use super::dense::inner_products;
 use super::layer::Layer;
 use super::pencil::{Pencil, SHIFT};
-use crate::coarse::CoarseOptions;
+use crate::coarse::{CoarseOptions, SubdomainProblem};
 use crate::decomposition::{Decomposition, Subdomain};
 use crate::error::Result;
 use crate::factor::Precision;
 use crate::linalg::{BlockMatrix, BlockPattern, Bundle, Import, LANES, MultiVector};
-use crate::local::{InnerSolver, LocalSolver, Scratch, Setting};
+use crate::local::{InnerSolver, Scratch, Setting};
 use crate::scalar::Scalar;
 
 /// The default least ratio of energies, for harmonic functions and for GenEO.
 const HARMONIC_THRESHOLD: f64 = 0.025;
 const GENEO_THRESHOLD: f64 = 3.0;
 
-/// What there is of an overlapping subdomain's problem.
-pub enum Source<'a, T: Scalar> {
-    /// An exact solver for its submatrix.
-    Factored(&'a mut LocalSolver<T>),
-    Nothing,
-    /// For GenEO.
-    Neumann(Box<Neumann<'a, T>>),
+/// The modes of one subdomain.
+pub struct Found<T> {
+    pub vectors: MultiVector<T>,
+    /// The null space in their terms.
+    pub null_space: MultiVector<T>,
 }
 
-/// Gives a subdomain's Neumann matrix from its submatrix.
-type Neumann<'a, T> = dyn FnOnce(&BlockMatrix<T>) -> BlockMatrix<T> + Send + 'a;
-
 /// What the eigenproblems of all subdomains have in common.
-pub struct Search<'a, T> {
+pub struct Search<'a, T: Scalar> {
     pub values: &'a [T],
     /// Of the owned and covered rows.
     pub dirichlet: &'a [bool],
@@ -38,11 +32,11 @@ pub struct Search<'a, T> {
 }
 
 impl<T: Scalar> Search<'_, T> {
-    /// The modes of each subdomain, given its source. Collective.
+    /// The modes of each subdomain, given its problem. Collective.
     pub fn run(
         &self,
         decomposition: &Decomposition<T>,
-        sources: Vec<Source<'_, T>>,
+        problems: Vec<SubdomainProblem<'_, T>>,
     ) -> Result<Vec<Found<T>>> {
         let Decomposition { pattern, subdomains, layout, .. } = decomposition;
         let local = &pattern.local;
@@ -56,13 +50,13 @@ impl<T: Scalar> Search<'_, T> {
         null_space.copy_head(&layout.null_space);
         ghosts.forward(&layout.null_space, &mut null_space);
 
-        let find = |scratch: &mut Scratch<T>, (subdomain, source): (&Subdomain, _)| {
-            self.find(local, &null_space, &diagonal, subdomain, source, scratch).map_err(|error| {
+        let find = |scratch: &mut Scratch<T>, (subdomain, problem): (&Subdomain, _)| {
+            self.find(local, &null_space, &diagonal, subdomain, problem, scratch).map_err(|error| {
                 error.at(format_args!("the coarse space of subdomain {}", subdomain.id.label))
             })
         };
         let threads = &self.setting.context.threads;
-        pattern.comm.agree(threads.try_map(subdomains.iter().zip(sources), find))
+        pattern.comm.agree(threads.try_map(subdomains.iter().zip(problems), find))
     }
 
     /// `diagonal` has the size of the diagonal entries, and 0 in Dirichlet rows.
@@ -72,7 +66,7 @@ impl<T: Scalar> Search<'_, T> {
         null_space: &MultiVector<T>,
         diagonal: &[f64],
         subdomain: &Subdomain,
-        source: Source<'_, T>,
+        problem: SubdomainProblem<'_, T>,
         scratch: &mut Scratch<T>,
     ) -> Result<Found<T>> {
         let (nodes, home) = (&subdomain.overlapping, subdomain.home_positions(whole));
@@ -80,20 +74,22 @@ impl<T: Scalar> Search<'_, T> {
         let members: Vec<_> = subdomain.home.clone().map(|node| node as u32).collect();
         let energy = scratch.selector.matrix(whole, self.values, &members).unsorted_rows();
 
-        let is_geneo = matches!(source, Source::Neumann(_));
+        let is_geneo = matches!(problem, SubdomainProblem::Neumann(_));
         let submatrix = scratch.selector.matrix(whole, self.values, nodes);
         let own;
-        let solver = match source {
-            Source::Factored(solver) => &*solver,
+        let solver = match problem {
+            SubdomainProblem::Factored(solver) => &*solver,
             unfactored => {
                 let matrix = match unfactored {
-                    Source::Neumann(neumann) => shifted(neumann(&submatrix), &submatrix, &home),
+                    SubdomainProblem::Neumann(neumann) => {
+                        shifted(neumann(&submatrix), &submatrix, &home)
+                    }
                     _ => submatrix.clone(),
                 };
                 let direct = InnerSolver::Direct(Precision::Double);
                 let symbolic = direct.analyze_one(&matrix.pattern, 1, self.setting.context)?;
-                own = direct.factorize(&symbolic, matrix, self.setting, &mut scratch.workspace)?;
-                &own.solver
+                own = direct.factorize(&*symbolic, matrix, self.setting, &mut scratch.workspace)?;
+                &own
             }
         };
         let (mut pencil, most) =
@@ -101,7 +97,7 @@ impl<T: Scalar> Search<'_, T> {
         let mut seeds = Bundle::zeros(pencil.rows(), 0);
         if !is_geneo {
             let border = scratch.selector.border(whole, self.values, nodes, |_| true);
-            let layer = Layer::new(&border, whole, solver.rows(), diagonal);
+            let layer = Layer::new(&border, whole, solver.inverse().rows(), diagonal);
             let inner: Vec<_> = whole.rows_of(nodes).map(|row| diagonal[row as usize]).collect();
             seeds = pencil.solve_and_cut(layer.seeds(
                 &submatrix,

@@ -2,10 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{GeometricOverlap, LocalMatrices, LocalProblems, Overlap, Region, positions};
+use super::sets::positions;
+use super::{GeometricOverlap, LocalMatrices, LocalProblems, Overlap, Region};
 use crate::error::{Result, ensure, error};
+use crate::jagged::{Jagged, prefix_sums};
 use crate::linalg::simd::add;
-use crate::lists::{Lists, prefix_sums};
 use crate::scalar::Scalar;
 
 /// The element and face matrices of this rank's cells, for [`LocalProblems::from_elements`].
@@ -17,8 +18,8 @@ pub struct ElementMatrices<T> {
     /// The cell of each matrix, and where on it.
     supports: Vec<(i64, Support)>,
     /// Empty unless the support is given by its corners.
-    corners: Lists<i64>,
-    values: Lists<T>,
+    corners: Jagged<i64>,
+    values: Jagged<T>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -63,20 +64,20 @@ impl<T: Scalar> LocalProblems<T> {
         overlap: &GeometricOverlap,
         elements: &ElementMatrices<T>,
     ) -> Result<Self> {
-        Self::from_words(overlap, elements)
+        Self::from_doubles(overlap, elements)
     }
 
-    /// As [`Self::from_elements`], where each number may be given as several words.
-    pub(crate) fn from_words<Word: Scalar>(
+    /// As [`Self::from_elements`], where each number may be given as several doubles.
+    pub(crate) fn from_doubles<Given: Scalar>(
         overlap: &GeometricOverlap,
-        elements: &ElementMatrices<Word>,
+        elements: &ElementMatrices<Given>,
     ) -> Result<Self> {
         let _phase = tracing::info_span!("assembling local problems").entered();
         let inner = &*overlap.0;
         let is_face = |(_, support): &(i64, Support)| !matches!(support, Support::Cell);
         let has_faces = inner.comm.any(elements.supports.iter().any(is_face));
         let optimized = has_faces || !inner.comm.any(!inner.wanted_faces.is_empty());
-        let [on_cells, on_faces]: [Lists<T>; 2] =
+        let [on_cells, on_faces]: [Jagged<T>; 2] =
             inner.comm.agree(inner.sort_out(elements, optimized))?;
         let of_ghosts = inner.cell_import.fetch_lists(|cell| on_cells[cell].iter().copied());
         let of_faces = inner.face_import.fetch_lists(|edge| on_faces[edge].iter().copied());
@@ -103,11 +104,11 @@ impl<T: Scalar> LocalProblems<T> {
 
 impl Overlap {
     /// One matrix for each owned cell, and one for each edge from it that is an artificial face.
-    fn sort_out<T: Scalar, Word: Scalar>(
+    fn sort_out<T: Scalar, Given: Scalar>(
         &self,
-        elements: &ElementMatrices<Word>,
+        elements: &ElementMatrices<Given>,
         needs_faces: bool,
-    ) -> Result<[Lists<T>; 2]> {
+    ) -> Result<[Jagged<T>; 2]> {
         let (ids, rank) = (&self.cells.ids, self.comm.rank());
         let length = |cell: usize| self.cells.rows[cell].len().pow(2);
         let mut face_lengths = vec![0; self.graph.offsets()[self.owned]];
@@ -189,16 +190,16 @@ impl Overlap {
         &self,
         region: &Region,
         terms: impl Iterator<Item = (usize, &'a [T])>,
-    ) -> Lists<(u32, T)> {
+    ) -> Jagged<(u32, T)> {
         let (cells, matrices): (Vec<_>, Vec<_>) = terms.unzip();
-        let rows: Lists<_> =
+        let rows: Jagged<_> =
             cells.iter().map(|&cell| positions(&region.row_ids, &self.cells.rows[cell])).collect();
         let occurrences = rows.iter().enumerate().flat_map(|(term, rows)| {
             rows.iter().enumerate().map(move |(within, &row)| (row, (term, within)))
         });
-        let (mut sum, mut entries) = (Lists::default(), Vec::<(u32, T)>::new());
+        let (mut sum, mut entries) = (Jagged::default(), Vec::<(u32, T)>::new());
         let mut slots = vec![0; region.row_ids.len()];
-        for occurrences in Lists::grouped(slots.len(), occurrences).iter() {
+        for occurrences in Jagged::grouped(slots.len(), occurrences).iter() {
             for &(term, within) in occurrences {
                 let values = &matrices[term][within * rows[term].len()..];
                 for (&column, &value) in rows[term].iter().zip(values) {
@@ -221,7 +222,7 @@ impl Overlap {
 
 /// Dense matrices that start as zero, and whether each has been added to.
 struct Sums<T> {
-    matrices: Lists<T>,
+    matrices: Jagged<T>,
     given: Vec<bool>,
 }
 
@@ -229,7 +230,7 @@ impl<T: Scalar> Sums<T> {
     fn new(lengths: impl IntoIterator<Item = usize>) -> Self {
         let offsets = prefix_sums(lengths);
         let (count, values) = (offsets.len() - 1, vec![T::ZERO; offsets[offsets.len() - 1]]);
-        Self { matrices: Lists::from_parts(offsets, values), given: vec![false; count] }
+        Self { matrices: Jagged::from_parts(offsets, values), given: vec![false; count] }
     }
 
     /// A matrix of length 0 is not wanted, and stays empty.

@@ -2,7 +2,9 @@
 
 mod dual;
 mod elements;
+mod places;
 mod problems;
+mod sets;
 mod subdomain_mesh;
 
 use std::rc::Rc;
@@ -16,9 +18,10 @@ use super::{Mesh, SubdomainId, Subdomains, overlap, sharing};
 use crate::comm::{Address, Comm};
 use crate::error::{Result, ensure};
 use crate::graph;
+use crate::jagged::Jagged;
 use crate::linalg::{Import, Numbering, Pattern};
-use crate::lists::Lists;
-use subdomain_mesh::Places;
+use places::Places;
+use sets::sorted_set;
 
 /// Subdomains that overlap by layers of cells.
 ///
@@ -28,11 +31,13 @@ pub struct GeometricOverlap(Rc<Overlap>);
 
 struct Overlap {
     comm: Comm,
+    /// What the cells were cut into, unless they had a partition. Never automatic.
+    subdomains: Subdomains,
     /// This rank's own, then the *covered* ghosts, then the ghosts that only border on those.
     cells: Cells,
     owned: usize,
     /// The dual graph, with rows for the owned and the covered cells.
-    graph: Lists<u32>,
+    graph: Jagged<u32>,
     /// Fills the covered ghosts.
     cell_import: Import,
     /// Fills the artificial faces, region after region, from the edges of their owners' graphs.
@@ -57,12 +62,14 @@ struct Region {
 }
 
 impl GeometricOverlap {
-    /// Cuts `mesh` into `subdomains`, unless it has a partition, and grows each by `layers` layers
-    /// of the cells that meet it in a face. Collective.
-    ///
-    /// # Errors
-    /// If a cell is given twice, a cell or a vertex is unknown, or the ranks pass different numbers.
-    pub fn new(comm: &Comm, mesh: &Mesh, subdomains: Subdomains, layers: usize) -> Result<Self> {
+    /// See [`Self::new`]. `settle` gets the dual graph, and says what automatic subdomains are.
+    pub(crate) fn cut(
+        comm: &Comm,
+        mesh: &Mesh,
+        subdomains: Subdomains,
+        layers: usize,
+        settle: impl FnOnce(&Pattern) -> Subdomains,
+    ) -> Result<Self> {
         let _phase = tracing::info_span!("overlapping the mesh").entered();
         ensure!(
             comm.all_equal(&format!("{:?}", (mesh.dimension, subdomains, layers))),
@@ -80,8 +87,11 @@ impl GeometricOverlap {
         let owned = mesh.cells.ids.len();
         let mut numbering = Numbering::new(comm, owned);
         let dual = numbering.number_all(&dual::dual_graph(comm, mesh)?);
-        let homes = mesh.homes(comm, subdomains, graph::undirected(&dual, owned), None)?;
         let mut pattern = Pattern::new(comm, &vec![1; owned], dual, numbering);
+        let subdomains =
+            if subdomains == Subdomains::Automatic { settle(&pattern) } else { subdomains };
+        let homes =
+            mesh.homes(comm, subdomains, graph::undirected(pattern.local.graph(), owned), None)?;
         let members = sharing::members(&mut pattern, &homes.iter().map(|&home| [home]).collect());
         let mut sets: Vec<_> = members.values().cloned().collect();
         let (pattern, covered) = overlap::grow(pattern, &mut sets, layers);
@@ -109,6 +119,7 @@ impl GeometricOverlap {
 
         Ok(Self(Rc::new(Overlap {
             comm: comm.clone(),
+            subdomains,
             places: Places::new(comm, mesh, cells.vertices.items())?,
             cells,
             owned,
@@ -131,11 +142,19 @@ impl GeometricOverlap {
         wanted_faces.iter().map(ids).collect()
     }
 
-    /// Which subdomains hold each row, without the overlap and with it.
-    pub(crate) fn memberships(&self) -> (&Memberships, Memberships) {
-        let cover = (self.0.regions.iter())
-            .flat_map(|region| region.row_ids.iter().map(|&row| (row, region.id)));
-        (&self.0.interface, cover.collect())
+    /// Which subdomains hold each row without the overlap.
+    pub(crate) fn interface(&self) -> &Memberships {
+        &self.0.interface
+    }
+
+    /// Which do with it.
+    pub(crate) fn cover(&self) -> Memberships {
+        let regions = self.0.regions.iter();
+        regions.flat_map(|region| region.row_ids.iter().map(|&row| (row, region.id))).collect()
+    }
+
+    pub(crate) fn subdomains(&self) -> Subdomains {
+        self.0.subdomains
     }
 
     pub(crate) fn comm(&self) -> &Comm {
@@ -149,7 +168,7 @@ impl GeometricOverlap {
 
 impl Cells {
     fn with_ghosts(&self, import: &Import) -> Self {
-        fn extended<U: bytemuck::Pod>(owned: &Lists<U>, import: &Import) -> Lists<U> {
+        fn extended<U: bytemuck::Pod>(owned: &Jagged<U>, import: &Import) -> Jagged<U> {
             let ghosts = import.fetch_lists(|cell| owned[cell].iter().copied());
             owned.iter().chain(ghosts.iter()).map(|list| list.iter().copied()).collect()
         }
@@ -169,7 +188,7 @@ impl Cells {
 
 impl Region {
     /// The first `own` cells of `grown` are those that it has without overlap.
-    fn new(id: SubdomainId, grown: &[u32], own: usize, all: &Cells, graph: &Lists<u32>) -> Self {
+    fn new(id: SubdomainId, grown: &[u32], own: usize, all: &Cells, graph: &Jagged<u32>) -> Self {
         let mut cells: Vec<_> = grown.iter().zip(0..).map(|(&cell, n)| (cell, n >= own)).collect();
         cells.sort_unstable_by_key(|&(cell, _)| all.ids[cell as usize]);
         let row_ids = sorted_set(grown.iter().flat_map(|&cell| &all.rows[cell as usize]));
@@ -187,19 +206,4 @@ impl Region {
     fn boundary(&self) -> impl Iterator<Item = (usize, usize)> {
         self.faces.iter().map(|&(position, side)| (self.cells[position].0 as usize, side))
     }
-}
-
-fn sorted_set<'a>(ids: impl IntoIterator<Item = &'a i64>) -> Vec<i64> {
-    let mut set: Vec<_> = ids.into_iter().copied().collect();
-    set.sort_unstable();
-    set.dedup();
-    set
-}
-
-/// Where each of `ids` stands in a `set` that is sorted and has them all.
-fn positions<'a>(
-    set: &[i64],
-    ids: impl IntoIterator<Item = &'a i64>,
-) -> impl Iterator<Item = usize> {
-    ids.into_iter().map(|id| set.partition_point(|other| other < id))
 }

@@ -7,7 +7,7 @@ use sprs::CsMatView;
 use super::{GeometricOverlap, Region};
 use crate::decomposition::SubdomainId;
 use crate::error::{Result, ensure};
-use crate::lists::Lists;
+use crate::jagged::Jagged;
 use crate::scalar::Scalar;
 
 /// The matrices `Bᵢ` on the subdomains of a [`GeometricOverlap`], for
@@ -29,8 +29,8 @@ pub struct LocalProblems<T> {
 
 /// The `(column, value)` entries in each row of one subdomain's matrices. Repeated ones add up.
 pub struct LocalMatrices<T> {
-    pub neumann: Lists<(u32, T)>,
-    pub robin: Lists<(u32, T)>,
+    pub neumann: Jagged<(u32, T)>,
+    pub robin: Jagged<(u32, T)>,
 }
 
 impl<T: Scalar> LocalProblems<T> {
@@ -98,7 +98,11 @@ impl<T: Scalar> LocalProblems<T> {
 }
 
 impl Region {
-    fn rows_of<T: Scalar>(&self, matrix: &CsMatView<'_, T>, name: &str) -> Result<Lists<(u32, T)>> {
+    fn rows_of<T: Scalar>(
+        &self,
+        matrix: &CsMatView<'_, T>,
+        name: &str,
+    ) -> Result<Jagged<(u32, T)>> {
         let (rows, number, (height, width)) = (self.row_ids.len(), self.id.label, matrix.shape());
         ensure!(
             (height, width) == (rows, rows),
@@ -113,6 +117,6 @@ impl Region {
         );
         let entries: Vec<_> =
             matrix.iter().map(|(&value, (row, column))| (row, (column as u32, value))).collect();
-        Ok(Lists::grouped(rows, entries.iter().copied()))
+        Ok(Jagged::grouped(rows, entries.iter().copied()))
     }
 }

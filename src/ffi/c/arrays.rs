@@ -1,9 +1,11 @@
 //! The caller's arrays, checked as far as can be done.
 
-use std::ffi::{CStr, c_char};
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::ffi::{CStr, c_char, c_int, c_void};
 
 use crate::error::{Result, ensure, error};
-use crate::lists::Lists;
+use crate::jagged::Jagged;
 
 /// A pointer from C. Only the caller makes one, and so vouches that it is null or as long as the
 /// header says, and that nothing else writes to it during the call.
@@ -88,9 +90,9 @@ impl Indices {
         count: usize,
         [offsets, items]: [Integers; 2],
         [offsets_name, items_name]: [&str; 2],
-    ) -> Result<Lists<i64>> {
+    ) -> Result<Jagged<i64>> {
         if count == 0 {
-            return Ok(Lists::default());
+            return Ok(Jagged::default());
         }
         // SAFETY: as the caller promises.
         let offsets = unsafe { self.read(offsets, count + 1, offsets_name) }?;
@@ -103,7 +105,7 @@ impl Indices {
         let offsets: Vec<_> = offsets.iter().map(|offset| (offset - base) as usize).collect();
         // SAFETY: as the caller promises.
         let items = unsafe { self.read(items, offsets[count], items_name) }?;
-        Ok(Lists::from_parts(offsets, items))
+        Ok(Jagged::from_parts(offsets, items))
     }
 
     /// One of `count` things, counted from 0.
@@ -119,6 +121,30 @@ impl Indices {
 
     pub fn positions(self, indices: &[i64], count: usize, name: &str) -> Result<Vec<usize>> {
         indices.iter().map(|&index| self.position(index, count, name)).collect()
+    }
+}
+
+/// Arrays that the caller has been given, which must stay where they are. Doubles are kept as their
+/// bits.
+#[derive(Default)]
+pub struct HandedOut(BTreeMap<(usize, c_int), Vec<i64>>);
+
+impl HandedOut {
+    /// Points the caller's `length` and `array` to the one with this `key`, made if it is new.
+    pub fn hand_out(
+        &mut self,
+        key: (usize, c_int),
+        make: impl FnOnce() -> Result<Vec<i64>>,
+        length: Option<&mut i64>,
+        array: Option<&mut *const c_void>,
+    ) -> Result<()> {
+        let (length, array) = (required(length, "length")?, required(array, "array")?);
+        let items = match self.0.entry(key) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(make()?),
+        };
+        (*length, *array) = (items.len() as i64, items.as_ptr().cast());
+        Ok(())
     }
 }
 

@@ -3,8 +3,8 @@
 use std::ffi::c_int;
 
 use super::arrays::{Array, Indices, Integers, count, required};
-use super::rows::no_rows;
-use super::{Handle, Status, run};
+use super::handle::{Handle, no_rows, run};
+use super::status::Status;
 use crate::error::{Result, error};
 use crate::ffi::coupled::{Coupled, Operation};
 use crate::{Coupling, Scheme, Side};
@@ -77,7 +77,7 @@ impl Handle {
             }
         }
         self.engine.numeric.forget_set_up();
-        self.rows.iter_mut().for_each(|rows| rows.coupled = None);
+        self.rows.iter_mut().for_each(|rows| rows.uncouple());
         Ok(())
     }
 
@@ -88,11 +88,10 @@ impl Handle {
         rows.couple(self.coupling.as_ref().unwrap_or(&none), values)
     }
 
-    fn coupled(&mut self) -> Result<(&mut Box<dyn Coupled>, usize)> {
+    fn coupled(&mut self) -> Result<(&mut dyn Coupled, usize)> {
         let rows = self.rows.as_mut().ok_or_else(no_rows)?;
-        let length = rows.vector_words();
-        let missing = || error!(Input, "the parts have not been coupled; call unke_couple first");
-        Ok((rows.coupled.as_mut().ok_or_else(missing)?, length))
+        let length = rows.vector_doubles();
+        Ok((rows.coupled()?, length))
     }
 }
 
@@ -146,7 +145,7 @@ extern "C" fn unke_add_transmission(
 extern "C" fn unke_couple(solver: Option<&mut Handle>, values: Array<f64>) -> Status {
     let couple = |handle: &mut Handle| {
         // SAFETY: there is one for each entry.
-        let given = unsafe { values.read(handle.rows()?.value_words(), "values") };
+        let given = unsafe { values.read(handle.rows()?.value_doubles(), "values") };
         handle.couple(handle.engine.comm.agree(given)?)?;
         handle.engine.numeric.forget_set_up();
         Ok(())
@@ -191,17 +190,18 @@ extern "C" fn unke_dot(
     mut product: Array<f64>,
 ) -> Status {
     run(solver, |handle| {
-        let (comm, words) = (handle.engine.comm.clone(), handle.engine.numeric.words());
+        let (comm, doubles) =
+            (handle.engine.comm.clone(), handle.engine.numeric.doubles_per_scalar());
         let (coupled, length) = handle.coupled()?;
         // SAFETY: the vectors have one number for each row, and the product is one.
         let given = unsafe {
             product
-                .read(words, "product")
+                .read(doubles, "product")
                 .and_then(|_| Ok([x.read(length, "x")?, y.read(length, "y")?]))
         };
         let sum = coupled.dot(comm.agree(given)?)?;
         // SAFETY: as above. The vectors are no longer in use.
-        unsafe { product.write(words, "product") }?.copy_from_slice(&sum[..words]);
+        unsafe { product.write(doubles, "product") }?.copy_from_slice(&sum[..doubles]);
         Ok(())
     })
 }

@@ -1,23 +1,16 @@
 //! The caller's mesh, the subdomain meshes that come back, and the two routes to local matrices.
 
-use std::collections::BTreeMap;
 use std::ffi::{c_int, c_void};
 use std::rc::Rc;
 
 use super::arrays::{Array, Integers, count, required};
-use super::{Handle, Status, run, unknowns};
+use super::handle::{GivenMesh, Handle, run};
+use super::status::Status;
+use super::unknowns;
 use crate::error::{Result, ensure, error};
-use crate::ffi::bridge::ffi::Triplets;
-use crate::lists::{Lists, prefix_sums};
+use crate::ffi::numeric::Triplets;
+use crate::jagged::{Jagged, prefix_sums};
 use crate::{Complex64, ElementMatrices, Mesh, SubdomainMesh};
-
-#[derive(Default)]
-pub struct Given {
-    mesh: Option<Rc<Mesh>>,
-    pub subdomains: Vec<SubdomainMesh>,
-    /// What has been handed out, which must stay where it is.
-    arrays: BTreeMap<(usize, c_int), Vec<i64>>,
-}
 
 impl Handle {
     fn given_mesh(&self) -> Result<&Mesh> {
@@ -27,7 +20,7 @@ impl Handle {
 
     fn take_mesh(&mut self, mesh: Result<Mesh>) -> Result<()> {
         let mesh = Rc::new(self.engine.comm.agree(mesh)?);
-        self.mesh = Given { mesh: Some(mesh.clone()), ..Given::default() };
+        self.mesh = GivenMesh { mesh: Some(mesh.clone()), ..GivenMesh::default() };
         self.engine.set_mesh(mesh);
         Ok(())
     }
@@ -155,7 +148,7 @@ extern "C" fn unke_set_vertices(
     run(solver, |handle| handle.change_mesh(change))
 }
 
-fn rows_of(values: &[f64], width: usize) -> Lists<f64> {
+fn rows_of(values: &[f64], width: usize) -> Jagged<f64> {
     values.chunks_exact(width).map(|row| row.iter().copied()).collect()
 }
 
@@ -167,7 +160,7 @@ extern "C" fn unke_build_subdomains(
     run(solver, |handle| {
         let subdomains = handle.engine.comm.agree(required(subdomains, "subdomains"))?;
         handle.mesh.subdomains = handle.engine.overlap()?.subdomain_meshes();
-        handle.mesh.arrays.clear();
+        handle.mesh.arrays = Default::default();
         *subdomains = handle.mesh.subdomains.len() as i64;
         Ok(())
     })
@@ -181,18 +174,15 @@ extern "C" fn unke_get_subdomain_array(
     length: Option<&mut i64>,
     array: Option<&mut *const c_void>,
 ) -> Status {
-    run(solver, |Handle { mesh: Given { subdomains, arrays, .. }, indices, .. }| {
-        let (length, array) = (required(length, "length")?, required(array, "array")?);
+    run(solver, |Handle { mesh: GivenMesh { subdomains, arrays, .. }, indices, .. }| {
         ensure!(
             !subdomains.is_empty(),
             Input,
             "this rank has no subdomains, or they have changed since unke_build_subdomains"
         );
         let subdomain = indices.position(subdomain, subdomains.len(), "subdomain")?;
-        let words = flattened(&subdomains[subdomain], which, indices.base)?;
-        let words = arrays.entry((subdomain, which)).or_insert(words);
-        (*length, *array) = (words.len() as i64, words.as_ptr().cast());
-        Ok(())
+        let make = || flattened(&subdomains[subdomain], which, indices.base);
+        arrays.hand_out((subdomain, which), make, length, array)
     })
 }
 
@@ -238,13 +228,12 @@ impl Handle {
         let (pattern, values) = unsafe {
             let pattern =
                 indices.lists(size, [matrix.offsets, matrix.columns], ["offsets", "columns"])?;
-            let words = pattern.items().len() * self.engine.numeric.words();
-            (pattern, matrix.values.read(words, "values")?.to_vec())
+            let doubles = pattern.items().len() * self.engine.numeric.doubles_per_scalar();
+            (pattern, matrix.values.read(doubles, "values")?.to_vec())
         };
         let entries =
             pattern.pairs().map(|(row, column)| (row as i64, column.wrapping_sub(indices.base)));
-        let (rows, columns) = entries.unzip();
-        Ok(Triplets { height: size, width: size, rows, columns, values })
+        Ok(Triplets { shape: (size, size), places: entries.collect(), values })
     }
 }
 
@@ -280,10 +269,12 @@ extern "C" fn unke_set_element_matrices(
 ) -> Status {
     let gather = |handle: &Handle| {
         let (cells, indices) = (&handle.given_mesh()?.cells, handle.indices);
-        let words = |cell: usize| cells.rows[cell].len().pow(2) * handle.engine.numeric.words();
+        let doubles = |cell: usize| {
+            cells.rows[cell].len().pow(2) * handle.engine.numeric.doubles_per_scalar()
+        };
         let mut elements = ElementMatrices::default();
 
-        let starts = prefix_sums((0..cells.ids.len()).map(words));
+        let starts = prefix_sums((0..cells.ids.len()).map(doubles));
         // SAFETY: there is one matrix for each cell.
         let values = unsafe { cell_values.read(starts[cells.ids.len()], "cell_values") }?;
         for (&id, ends) in cells.ids.iter().zip(starts.windows(2)) {
@@ -304,7 +295,7 @@ extern "C" fn unke_set_element_matrices(
             (indices.read(face_cells, faces, "face_cells")?, names)
         };
         let of_faces = indices.positions(&of_faces, cells.ids.len(), "face_cells")?;
-        let starts = prefix_sums(of_faces.iter().map(|&cell| words(cell)));
+        let starts = prefix_sums(of_faces.iter().map(|&cell| doubles(cell)));
         // SAFETY: there is one matrix for each face.
         let values = unsafe { face_values.read(starts[faces], "face_values") }?;
         for ((&cell, name), ends) in of_faces.iter().zip(names.iter()).zip(starts.windows(2)) {

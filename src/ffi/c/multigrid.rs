@@ -1,33 +1,22 @@
 //! `multigrid.h`: the simplex mesh, its hierarchy, and the matrices of the coarse levels.
 
-use std::collections::BTreeMap;
 use std::ffi::{c_int, c_void};
 
 use indexmap::IndexSet;
 
-use super::arrays::{Array, Integers, count, required};
-use super::{Handle, Status, rows, run};
+use super::arrays::{Array, Integers, count};
+use super::caller_rows;
+use super::handle::{GivenMultigrid, Handle, run};
+use super::status::Status;
 use crate::error::{Result, ensure, error};
-use crate::ffi::numeric::LevelWords;
-use crate::lists::prefix_sums;
+use crate::ffi::numeric::LevelMatrix;
+use crate::jagged::prefix_sums;
 use crate::{
-    Combine, Field, Hierarchy, HierarchyOptions, MultigridOptions, Node, Options, Place,
-    SimplexMesh, Space,
+    Field, Hierarchy, HierarchyOptions, MultigridOptions, Node, Place, SimplexMesh, Space,
 };
 
 /// `UNKE_DEFAULT_PASSES`
 const DEFAULT_PASSES: c_int = -1;
-
-#[derive(Default)]
-pub struct Given {
-    mesh: Option<SimplexMesh>,
-    nodes: Option<Vec<Node>>,
-    pub hierarchy: Option<Hierarchy>,
-    coarse: BTreeMap<usize, LevelWords>,
-    cycle: MultigridOptions,
-    /// What has been handed out, which must stay where it is.
-    arrays: BTreeMap<(usize, c_int), Vec<i64>>,
-}
 
 /// `unke_field`
 #[repr(C)]
@@ -51,24 +40,24 @@ impl FieldSpec {
     }
 }
 
-impl Given {
+impl GivenMultigrid {
     fn mesh(&self) -> Result<&SimplexMesh> {
         self.mesh.as_ref().ok_or_else(|| {
             error!(Input, "the solver has no simplices yet; call unke_set_simplices first")
         })
     }
 
-    fn spaces(&self) -> Result<&[Space]> {
+    fn hierarchy(&self) -> Result<&Hierarchy> {
         let missing =
             || error!(Input, "the solver has no hierarchy yet; call unke_build_hierarchy first");
-        self.hierarchy.as_ref().map(Hierarchy::spaces).ok_or_else(missing)
+        self.hierarchy.as_ref().ok_or_else(missing)
     }
 }
 
 impl Handle {
     /// Collective.
     pub(super) fn compute_cycle(&mut self, hierarchy: &Hierarchy, values: &[f64]) -> Result<()> {
-        let (rows, Given { coarse, cycle, .. }) = (self.rows()?, &self.multigrid);
+        let (rows, GivenMultigrid { coarse, cycle, .. }) = (self.rows()?, &self.multigrid);
         ensure!(!rows.are_partial(), Input, "multigrid needs owned rows; call unke_set_rows");
         let missing = (1..hierarchy.spaces().len()).find(|level| !coarse.contains_key(level));
         if let Some(level) = missing.filter(|_| !coarse.is_empty()) {
@@ -78,22 +67,11 @@ impl Handle {
                 "level {level} has no matrix; give all coarse levels one, or none"
             ));
         }
-        let listed = &self.engine.configuration.options;
-        let combine =
-            if listed.combine == Combine::Automatic { Combine::Restricted } else { listed.combine };
-        let like_smoother = |options: &Options| Options {
-            threads: listed.threads,
-            caller_joins_threads: true,
-            ..options.clone()
-        };
-        let options = MultigridOptions {
-            smoother: Options { levels: Some(1), combine, ..listed.clone() },
-            coarsest: cycle.coarsest.as_ref().map(like_smoother),
-            ..cycle.clone()
-        };
-        let finest = LevelWords { structure: rows.structure.clone(), values: values.to_vec() };
+        let options = cycle.smoothing_by(&self.engine.configuration.options);
+        let finest = LevelMatrix { structure: rows.structure.clone(), values: values.to_vec() };
         let levels: Vec<_> = std::iter::once(&finest).chain(coarse.values()).collect();
-        self.engine.numeric.compute_cycle(hierarchy, &levels, &options)
+        self.engine.numeric.compute_cycle(hierarchy, &levels, &options)?;
+        self.engine.print_new_plan()
     }
 }
 
@@ -196,7 +174,7 @@ extern "C" fn unke_build_hierarchy(
             true,
         )?;
         (given.hierarchy, given.coarse, given.arrays) =
-            (Some(built), BTreeMap::new(), BTreeMap::new());
+            (Some(built), Default::default(), Default::default());
         engine.numeric.forget_set_up();
         Ok(())
     };
@@ -212,14 +190,10 @@ extern "C" fn unke_get_level_array(
     array: Option<&mut *const c_void>,
 ) -> Status {
     run(solver, |Handle { multigrid: given, indices, .. }| {
-        let key = (indices.position(level.into(), given.spaces()?.len(), "level")?, which);
-        if !given.arrays.contains_key(&key) {
-            given.arrays.insert(key, flattened(&given.spaces()?[key.0], which, indices.base)?);
-        }
-        let items = &given.arrays[&key];
-        (*required(length, "length")?, *required(array, "array")?) =
-            (items.len() as i64, items.as_ptr().cast());
-        Ok(())
+        let hierarchy = given.hierarchy()?.clone();
+        let level = indices.position(level.into(), hierarchy.spaces().len(), "level")?;
+        let make = || flattened(&hierarchy.spaces()[level], which, indices.base);
+        given.arrays.hand_out((level, which), make, length, array)
     })
 }
 
@@ -262,7 +236,7 @@ extern "C" fn unke_set_coarse_matrix(
     values: Array<f64>,
 ) -> Status {
     run(solver, |Handle { engine, multigrid: given, indices, .. }| {
-        let (comm, spaces) = (&engine.comm, given.spaces()?);
+        let (comm, spaces) = (&engine.comm, given.hierarchy()?.spaces());
         ensure!(comm.all_equal(&level), Input, "level differs between the ranks");
         let level = indices.position(level.into(), spaces.len(), "level")?;
         ensure!(level > 0, Input, "the first level's matrix is for unke_set_rows and unke_compute");
@@ -271,12 +245,13 @@ extern "C" fn unke_set_coarse_matrix(
         let (columns, values) = unsafe {
             let columns =
                 comm.agree(indices.lists(ids.len(), [offsets, columns], ["offsets", "columns"]))?;
-            let words = columns.items().len() * engine.numeric.words();
-            (columns, comm.agree(values.read(words, "values"))?.to_vec())
+            let doubles = columns.items().len() * engine.numeric.doubles_per_scalar();
+            (columns, comm.agree(values.read(doubles, "values"))?.to_vec())
         };
-        given
-            .coarse
-            .insert(level, LevelWords { structure: rows::structure(comm, ids, &columns)?, values });
+        given.coarse.insert(
+            level,
+            LevelMatrix { structure: caller_rows::structure(comm, ids, &columns)?, values },
+        );
         Ok(())
     })
 }

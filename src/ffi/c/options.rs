@@ -1,12 +1,14 @@
-//! Options by key or from a file, and the Krylov method.
+//! Options by key or from a file, the Krylov method, and the plan that follows from them.
 
-use std::ffi::c_int;
+use std::ffi::{CString, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
 
-use super::arrays::{Text, count};
-use super::{Handle, Status, run};
+use super::arrays::{Text, count, required};
+use super::handle::{Handle, run};
+use super::status::Status;
 use crate::error::{Result, ensure, error};
-use crate::parameters::{Caller, ParameterList};
+use crate::parameter_list::ParameterList;
+use crate::parameters::Caller;
 use crate::{KrylovMethod, KrylovOptions};
 
 pub fn caller(krylov: &KrylovOptions) -> Caller {
@@ -76,6 +78,21 @@ extern "C" fn unke_set_krylov(
         krylov.check()?;
         handle.engine.configure(&handle.list, caller(&krylov))?;
         handle.krylov = krylov;
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn unke_get_plan(
+    solver: Option<&mut Handle>,
+    format: c_int,
+    text: Option<&mut *const c_char>,
+) -> Status {
+    run(solver, |handle| {
+        let text = required(text, "text")?;
+        handle.plan = CString::new(handle.engine.plan(format)?)
+            .map_err(|_| error!(Internal, "the plan has a zero byte"))?;
+        *text = handle.plan.as_ptr();
         Ok(())
     })
 }

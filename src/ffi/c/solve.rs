@@ -4,58 +4,40 @@ use std::ffi::c_int;
 use std::time::Instant;
 
 use super::arrays::{Array, count, required};
-use super::rows::{Form, Rows, no_rows};
-use super::{
-    COMPLEX, Handle, INDEX_64, NOT_CONVERGED, ONE_BASED, SUCCESS, Status, run, set_message,
-};
+use super::caller_rows::{Form, Rows};
+use super::handle::{COMPLEX, Handle, INDEX_64, ONE_BASED, no_rows, run};
+use super::status::{NOT_CONVERGED, SUCCESS, Status, set_message};
 use crate::error::{Result, ensure, error};
-use crate::ffi::numeric::{Product, Source};
+use crate::ffi::numeric::Product;
 use crate::{Complex64, Convergence, Mode};
 
-#[derive(Default)]
-pub struct Statistics {
-    last: Option<Convergence>,
-    solves: usize,
-    iterations: usize,
-    setup_seconds: f64,
-    solve_seconds: f64,
-}
-
 impl Handle {
-    fn initialize(&mut self) -> Result<()> {
+    fn initialize(&mut self, values: Option<&[f64]>) -> Result<()> {
         if self.engine.numeric.is_analyzed() {
             return Ok(());
         }
-        self.engine.analyze(self.rows()?.structure.clone(), Source::Words(self.describe()?))
+        self.engine.analyze(self.rows()?.structure.clone(), self.describe()?, values)
     }
 
     fn compute_coupled(&mut self, values: &[f64]) -> Result<()> {
         self.couple(values)?;
         let rows = self.rows.as_mut().ok_or_else(no_rows)?;
-        let eliminated = rows.coupled.as_ref().ok_or_else(no_rows)?.eliminated()?;
+        let eliminated = rows.coupled()?.eliminated()?;
         if self.engine.comm.any(!rows.structure.same_as(&eliminated.structure)) {
             rows.structure = eliminated.structure;
             self.engine.numeric.forget_set_up();
         }
-        self.initialize()?;
-        self.engine.numeric.compute(&eliminated.values)
-    }
-
-    pub(super) fn timed_set_up(
-        &mut self,
-        work: impl FnOnce(&mut Self) -> Result<()>,
-    ) -> Result<()> {
-        let start = Instant::now();
-        let outcome = work(self);
-        self.statistics.setup_seconds += start.elapsed().as_secs_f64();
-        outcome
+        self.initialize(Some(&eliminated.values))?;
+        self.engine.compute(&eliminated.values)
     }
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn unke_initialize(solver: Option<&mut Handle>) -> Status {
     run(solver, |handle| match (&handle.coupling, &handle.multigrid.hierarchy) {
-        (None, None) if handle.rows()?.coupled.is_none() => handle.timed_set_up(Handle::initialize),
+        (None, None) if !handle.rows()?.are_coupled() => {
+            handle.timed_set_up(|handle| handle.initialize(None))
+        }
         // Their patterns depend on which rows have boundary conditions.
         _ => Ok(()),
     })
@@ -65,7 +47,7 @@ extern "C" fn unke_initialize(solver: Option<&mut Handle>) -> Status {
 extern "C" fn unke_compute(solver: Option<&mut Handle>, values: Array<f64>) -> Status {
     let compute = |handle: &mut Handle| {
         // SAFETY: there is one for each entry.
-        let given = unsafe { values.read(handle.rows()?.value_words(), "values") };
+        let given = unsafe { values.read(handle.rows()?.value_doubles(), "values") };
         let given = handle.engine.comm.agree(given)?;
         if let Some(hierarchy) = handle.multigrid.hierarchy.clone() {
             ensure!(
@@ -75,12 +57,13 @@ extern "C" fn unke_compute(solver: Option<&mut Handle>, values: Array<f64>) -> S
             );
             return handle.compute_cycle(&hierarchy, given);
         }
-        if handle.coupling.is_some() || handle.rows()?.coupled.is_some() {
+        if handle.coupling.is_some() || handle.rows()?.are_coupled() {
             return handle.compute_coupled(given);
         }
-        handle.initialize()?;
         let summed = handle.rows()?.summed_values(given);
-        handle.engine.numeric.compute(summed.as_deref().unwrap_or(given))
+        let values = summed.as_deref().unwrap_or(given);
+        handle.initialize(Some(values))?;
+        handle.engine.compute(values)
     };
     run(solver, |handle| handle.timed_set_up(compute))
 }
@@ -98,8 +81,8 @@ impl Columns {
         Self { array, stride: None, name }
     }
 
-    /// The words from one vector to the next, and those that `columns` vectors span.
-    fn extent(&self, rows: &Rows, words: usize, columns: usize) -> Result<(usize, usize)> {
+    /// The doubles from one vector to the next, and those that `columns` vectors span.
+    fn extent(&self, rows: &Rows, doubles: usize, columns: usize) -> Result<(usize, usize)> {
         let (name, length) = (self.name, rows.ids.len());
         let stride =
             self.stride.map_or(Ok(length), |stride| count(stride, "a leading dimension"))?;
@@ -109,7 +92,7 @@ impl Columns {
             "the leading dimension of {name} is {stride}, but there are {length} rows"
         );
         let span = if length * columns == 0 { 0 } else { (columns - 1) * stride + length };
-        Ok((if length == 0 { 0 } else { stride * words }, span * words))
+        Ok((if length == 0 { 0 } else { stride * doubles }, span * doubles))
     }
 }
 
@@ -131,15 +114,15 @@ impl Application {
     fn run(&self, handle: &mut Handle, x: &Columns, y: &mut Columns) -> Result<()> {
         let Handle { engine, rows, forms, .. } = handle;
         let (rows, numeric) = (rows.as_mut().ok_or_else(no_rows)?, &mut engine.numeric);
-        let (words, length, owned) =
-            (numeric.words(), rows.vector_words(), rows.owned_rows().len());
+        let (doubles, length, owned) =
+            (numeric.doubles_per_scalar(), rows.vector_doubles(), rows.owned_rows().len());
         let [from, to]: [Form; 2] = match self.product {
             Product::Matrix => [forms[1], forms[0]],
             Product::Preconditioner(_) => *forms,
         };
         let [(x_stride, x_span), (y_stride, y_span)] = engine.comm.agree((|| {
             let extents =
-                [x.extent(rows, words, self.columns)?, y.extent(rows, words, self.columns)?];
+                [x.extent(rows, doubles, self.columns)?, y.extent(rows, doubles, self.columns)?];
             // SAFETY: these are the lengths in the header.
             unsafe { x.array.read(extents[0].1, x.name).and(y.array.read(extents[1].1, y.name)) }?;
             Ok(extents)
@@ -149,10 +132,10 @@ impl Application {
         let given = unsafe { x.array.read(x_span, x.name) }?;
         let input = numeric.input(owned, self.columns);
         for column in 0..self.columns {
-            let owned = &mut input[column * owned * words..][..owned * words];
+            let owned = &mut input[column * owned * doubles..][..owned * doubles];
             rows.load(&given[column * x_stride..][..length], from, owned);
         }
-        if self.conjugate && words == 2 {
+        if self.conjugate && doubles == 2 {
             input.iter_mut().skip(1).step_by(2).for_each(|part| *part = -*part);
         }
         numeric.output(owned, self.columns);
@@ -162,15 +145,15 @@ impl Application {
         let results = unsafe { y.array.write(y_span, y.name) }?;
         let output = numeric.output(owned, self.columns);
         for column in 0..self.columns {
-            let product = rows.unload(&output[column * owned * words..][..owned * words], to);
-            self.combine(product, &mut results[column * y_stride..][..length], words);
+            let product = rows.unload(&output[column * owned * doubles..][..owned * doubles], to);
+            self.combine(product, &mut results[column * y_stride..][..length], doubles);
         }
         Ok(())
     }
 
-    fn combine(&self, product: &[f64], y: &mut [f64], words: usize) {
+    fn combine(&self, product: &[f64], y: &mut [f64], doubles: usize) {
         let (alpha, beta, keeps) = (self.alpha, self.beta, self.beta != Complex64::ZERO);
-        if words == 1 {
+        if doubles == 1 {
             let old = |y: f64| if keeps { beta.re * y } else { 0.0 };
             return y.iter_mut().zip(product).for_each(|(y, x)| *y = alpha.re * x + old(*y));
         }
@@ -212,7 +195,7 @@ extern "C" fn unke_apply_many(
     y_stride: i64,
 ) -> Status {
     run(solver, |handle| {
-        let (comm, words) = (&handle.engine.comm, handle.engine.numeric.words());
+        let (comm, doubles) = (&handle.engine.comm, handle.engine.numeric.doubles_per_scalar());
         ensure!(
             comm.all_equal(&[operation, columns]),
             Input,
@@ -221,7 +204,7 @@ extern "C" fn unke_apply_many(
         ensure!((0..=2).contains(&operation), Input, "{operation} is no operation");
         let number = |array: Array<f64>, name| {
             // SAFETY: it is one number.
-            let parts = unsafe { array.read(words, name) }?;
+            let parts = unsafe { array.read(doubles, name) }?;
             Ok(Complex64::new(parts[0], parts.get(1).copied().unwrap_or(0.0)))
         };
         let factors = number(alpha, "alpha").and_then(|alpha| Ok((alpha, number(beta, "beta")?)));
@@ -253,17 +236,12 @@ extern "C" fn unke_solve(
     let status = run(solver, |Handle { engine, rows, forms, krylov, statistics, .. }| {
         let start = Instant::now();
         let (rows, numeric) = (rows.as_mut().ok_or_else(no_rows)?, &mut engine.numeric);
-        let (length, owned) = (rows.vector_words(), rows.owned_rows().len());
+        let (length, owned) = (rows.vector_doubles(), rows.owned_rows().len());
         // SAFETY: both have one number for each row.
         let given = unsafe { b.read(length, "b").and_then(|b| Ok((b, x.read(length, "x")?))) };
         let (rhs, guess) = engine.comm.agree(given)?;
         rows.load(rhs, forms[0], numeric.input(owned, 1));
         rows.load(guess, forms[1], numeric.output(owned, 1));
-
-        if let Some(coupled) = &rows.coupled {
-            let (rhs, guess) = numeric.vectors();
-            coupled.start(rhs, guess);
-        }
 
         krylov.tolerance = tolerance;
         let convergence = numeric.solve(krylov)?;
@@ -312,7 +290,7 @@ extern "C" fn unke_get_statistic(
             8 => rows.as_ref().ok_or_else(no_rows)?.ids.len() as f64,
             9 => {
                 let flags = [
-                    (COMPLEX, engine.numeric.words() == 2),
+                    (COMPLEX, engine.numeric.doubles_per_scalar() == 2),
                     (ONE_BASED, indices.base == 1),
                     (INDEX_64, indices.wide),
                 ];

@@ -3,11 +3,11 @@
 use std::ffi::c_int;
 
 use super::arrays::{Array, Integers, count};
-use super::{Handle, Status, run};
-
-use crate::error::{Result, ensure, error};
+use super::handle::{GivenUnknowns, Handle, run};
+use super::status::Status;
+use crate::error::{Result, ensure};
 use crate::linalg::MultiVector;
-use crate::schwarz::Description;
+use crate::problem::Description;
 use crate::{DofOrdering, Unknowns};
 
 /// There are fewer nodes and subdomains than this.
@@ -15,19 +15,6 @@ pub const ANY: usize = i32::MAX as usize;
 
 /// `UNKE_NO_COMPONENT`
 const NO_COMPONENT: i64 = -1;
-
-/// In the caller's rows, partial or not. Each is given on all ranks or on none.
-#[derive(Default)]
-pub struct Given {
-    fields: Option<Vec<usize>>,
-    /// The node and the component of each row.
-    nodes: Option<Vec<(usize, Option<usize>)>>,
-    coordinates: Option<MultiVector<f64>>,
-    /// In words.
-    null_space: Option<MultiVector<f64>>,
-    partition: Option<Vec<usize>>,
-    repeated_ids: Option<Vec<i64>>,
-}
 
 impl Handle {
     /// Of the owned rows. Collective.
@@ -39,7 +26,8 @@ impl Handle {
             partition: given.partition.clone(),
             repeated_ids: (given.repeated_ids.clone())
                 .or_else(|| rows.are_partial().then(|| rows.ids.clone()))
-                .filter(|_| rows.coupled.is_none()),
+                .filter(|_| !rows.are_coupled()),
+            dimension: configuration.dimension,
             ..Unknowns::default()
         };
         if given.nodes.is_none() {
@@ -48,19 +36,21 @@ impl Handle {
                 Parameter,
                 "the ordering Custom needs the node of each row; call unke_set_nodes"
             );
-            let implied = given.coordinates.as_ref().and_then(|at| count.checked_div(at.rows()));
-            unknowns.dofs_per_node =
-                configuration.dofs_per_node.or(implied.map(|dofs| dofs.max(1)));
+            unknowns.dofs_per_node = configuration.dofs_per_node;
             unknowns.ordering = configuration.ordering;
             unknowns.coordinates = given.coordinates.clone();
         }
         let mut all = unknowns.describe(comm, count)?;
         if let Some(nodes) = &given.nodes {
             self.place(nodes, &mut all)?;
+            all.has_node_size = true;
         }
 
         all.null_space = given.null_space.clone();
-        Ok(all.select(&rows.owned_rows().collect::<Vec<_>>(), self.engine.numeric.words()))
+        Ok(all.select(
+            &rows.owned_rows().collect::<Vec<_>>(),
+            self.engine.numeric.doubles_per_scalar(),
+        ))
     }
 
     /// Puts rows into the `nodes` that the caller has named. Collective.
@@ -88,20 +78,13 @@ impl Handle {
     /// Reads something of the rows, and keeps it if all ranks could. Collective.
     fn give<V>(
         &mut self,
-        slot: fn(&mut Given) -> &mut Option<V>,
+        slot: fn(&mut GivenUnknowns) -> &mut Option<V>,
         read: impl FnOnce(&Self, usize) -> Result<V>,
     ) -> Result<()> {
         let value = self.engine.comm.agree(read(self, self.rows()?.ids.len()))?;
         *slot(&mut self.unknowns) = Some(value);
         self.engine.numeric.forget_set_up();
         Ok(())
-    }
-
-    /// The same positive number on all ranks. Collective.
-    pub(super) fn common(&self, value: c_int, most: usize, name: &str) -> Result<usize> {
-        ensure!(self.engine.comm.all_equal(&value), Input, "{name} differs between the ranks");
-        let known = usize::try_from(value).ok().filter(|value| (1..=most).contains(value));
-        known.ok_or_else(|| error!(Input, "{name} is {value}, but must be from 1 to {most}"))
     }
 }
 
@@ -160,11 +143,11 @@ extern "C" fn unke_set_null_space(
     values: Array<f64>,
 ) -> Status {
     let read = |handle: &Handle, _| {
-        let (vectors, words) =
-            (handle.common(vectors, 1 << 10, "vectors")?, handle.rows()?.vector_words());
+        let (vectors, doubles) =
+            (handle.common(vectors, 1 << 10, "vectors")?, handle.rows()?.vector_doubles());
         // SAFETY: this is the length in the header.
-        let values = unsafe { values.read(words * vectors, "values") }?;
-        Ok(MultiVector::from_fn(words, vectors, |word, column| values[column * words + word]))
+        let values = unsafe { values.read(doubles * vectors, "values") }?;
+        Ok(MultiVector::from_fn(doubles, vectors, |entry, column| values[column * doubles + entry]))
     };
     run(solver, |handle| handle.give(|given| &mut given.null_space, read))
 }

@@ -13,12 +13,9 @@ use rustc_hash::FxHashMap;
 use super::text;
 use crate::comm::Comm;
 use crate::error::{Result, ensure, error};
-use crate::lists::Interner;
+use crate::indices::Interner;
 use crate::mesh::{Bounds, SimplexMesh};
-use sections::{Contents, Name, Record};
-
-/// Gmsh's numbers for a point, a line, a triangle and a tetrahedron.
-const ELEMENT_TYPES: [i64; 4] = [15, 1, 2, 4];
+use sections::{Contents, ELEMENT_TYPES, Name, Record};
 
 /// A mesh of linear triangles or tetrahedra in a Gmsh file, with its physical groups.
 ///

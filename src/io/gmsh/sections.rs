@@ -4,10 +4,12 @@ use std::io::Read;
 
 use rustc_hash::FxHashMap;
 
-use super::ELEMENT_TYPES;
 use super::cursor::{Binary, Cursor};
 use crate::error::{Result, ensure};
 use crate::io::text;
+
+/// Gmsh's numbers for a point, a line, a triangle and a tetrahedron.
+pub const ELEMENT_TYPES: [i64; 4] = [15, 1, 2, 4];
 
 /// The start of a file is enough to refuse one of another kind.
 const HEAD_BYTES: u64 = 1 << 16;

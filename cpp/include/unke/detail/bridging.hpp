@@ -7,6 +7,7 @@
 #include <unke/error.hpp>
 #include <unke/levels.hpp>
 #include <unke/mesh.hpp>
+#include <unke/plan.hpp>
 #include <vector>
 
 namespace unke::detail {
@@ -56,6 +57,10 @@ inline std::vector<LevelSize> levelsOf(const bridge::Preconditioner& core) {
   std::vector<LevelSize> sizes;
   for (const auto& level : core.levels()) sizes.push_back({level.rows, level.subdomains});
   return sizes;
+}
+
+inline std::string planOf(const bridge::Preconditioner& core, PlanFormat format) {
+  return translated([&] { return std::string(core.plan(static_cast<int>(format))); });
 }
 
 struct Access {

@@ -15,7 +15,7 @@ bool visit(const Teuchos::any& value, Use use) {
 
 /// An object is represented by the name of its type.
 inline rust::Box<bridge::List> convert(const Teuchos::ParameterList& list) {
-  auto copy = bridge::new_list();
+  auto copy = bridge::List::create();
   for (auto entry = list.begin(); entry != list.end(); ++entry) {
     const std::string& name = list.name(entry);
     const Teuchos::any& value = list.entry(entry).getAny(false);

@@ -1,0 +1,191 @@
+//! The ranks that work together: reductions, agreement on errors, and messages.
+
+use std::rc::Rc;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::mpi::Group;
+use super::reduction::Reduction;
+use crate::error::{Error, ErrorKind, Result};
+use crate::scalar::Scalar;
+
+/// The ranks that work together: an MPI communicator, or this process alone.
+///
+/// Clones are cheap and share the communicator. A function documented as collective must be
+/// called by all its ranks in the same order.
+#[derive(Clone)]
+pub struct Comm(Option<Rc<Group>>);
+
+/// Where an item lives: its rank and its index there.
+///
+/// Addresses replace the user's global ids after one look-up, so finding an owner needs no table.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
+#[repr(C)]
+pub struct Address {
+    pub rank: u32,
+    pub index: u32,
+}
+
+impl Comm {
+    /// This process alone. MPI need not be initialized.
+    pub fn serial() -> Self {
+        Self(None)
+    }
+
+    /// The ranks of `communicator`. Collective.
+    ///
+    /// It is duplicated, so unke's messages never meet the caller's. unke neither initializes nor
+    /// finalizes MPI, calls it from the calling thread only, and may be dropped after it has ended.
+    ///
+    /// # Errors
+    /// If MPI is not running.
+    #[cfg(feature = "mpi")]
+    pub fn from_mpi(communicator: &impl mpi::traits::Communicator) -> Result<Self> {
+        Group::duplicating(communicator).map(Self::of)
+    }
+
+    #[cfg(feature = "mpi")]
+    pub(crate) fn of(group: Group) -> Self {
+        Self(Some(Rc::new(group)))
+    }
+
+    /// Fails if these are MPI's ranks, and MPI has ended.
+    #[cfg(feature = "bridge")]
+    pub(crate) fn ensure_running(&self) -> Result<()> {
+        self.0.as_deref().map_or(Ok(()), Group::ensure_running)
+    }
+
+    #[cfg(feature = "zoltan")]
+    pub(crate) fn raw(&self) -> Option<mpi::ffi::MPI_Comm> {
+        self.0.as_deref().map(Group::raw)
+    }
+
+    /// The number of this rank, from 0.
+    pub fn rank(&self) -> usize {
+        self.0.as_ref().map_or(0, |group| group.rank())
+    }
+
+    /// The number of ranks.
+    pub fn size(&self) -> usize {
+        self.0.as_ref().map_or(1, |group| group.size())
+    }
+
+    /// Makes a failure collective: if `result` is an error on any rank, all ranks return that of
+    /// the lowest such rank. Collective.
+    pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
+        let Some(group) = self.others() else { return result };
+        let failed = self.min(if result.is_err() { self.rank() } else { self.size() } as i64);
+        if failed == self.size() as i64 {
+            return result;
+        }
+        let mut bytes = match result {
+            Err(error) => [error.to_string().as_bytes(), &[error.kind() as u8]].concat(),
+            Ok(_) => Vec::new(),
+        };
+        group.broadcast(failed as usize, &mut bytes);
+        let kind = bytes.pop().map_or(ErrorKind::Internal, |kind| ErrorKind::ALL[kind as usize]);
+        Err(Error::new(kind, String::from_utf8_lossy(&bytes)))
+    }
+
+    /// Whether `condition` holds on any rank. Collective.
+    pub fn any(&self, condition: bool) -> bool {
+        self.max(condition.into()) > 0
+    }
+
+    /// Replaces each value by its largest over the ranks. Collective.
+    pub fn max_each(&self, values: &mut [f64]) {
+        if let Some(group) = self.others() {
+            group.reduce(values, Reduction::Max);
+        }
+    }
+
+    pub(crate) fn sum_each<T: Scalar>(&self, values: &mut [T]) {
+        if let Some(group) = self.others() {
+            group.reduce::<f64>(bytemuck::cast_slice_mut(values), Reduction::Sum);
+        }
+    }
+
+    pub(crate) fn sum(&self, count: usize) -> usize {
+        self.reduce([count as i64], Reduction::Sum)[0] as usize
+    }
+
+    pub(crate) fn max(&self, value: i64) -> i64 {
+        self.reduce([value], Reduction::Max)[0]
+    }
+
+    pub(crate) fn min(&self, value: i64) -> i64 {
+        !self.max(!value)
+    }
+
+    /// The smallest and the largest of the values given, or `None` if no rank gives one.
+    pub(crate) fn range(&self, values: impl IntoIterator<Item = i64>) -> Option<(i64, i64)> {
+        let widen = |[low, high]: [i64; 2], value: i64| [low.max(!value), high.max(value)];
+        let [low, high] =
+            self.reduce(values.into_iter().fold([i64::MIN; 2], widen), Reduction::Max);
+        (!low <= high).then_some((!low, high))
+    }
+
+    /// Whether all ranks pass the same, judging by a hash.
+    pub(crate) fn all_equal(&self, value: &impl std::hash::Hash) -> bool {
+        let digest = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, value) as i64;
+        self.range([digest]) == Some((digest, digest))
+    }
+
+    /// The sum of `count` over the lower ranks.
+    pub(crate) fn sum_below(&self, count: usize) -> usize {
+        self.others().map_or(0, |group| group.sum_below(count))
+    }
+
+    /// This rank's share of the cores that it may run on. Collective.
+    pub(crate) fn cores(&self) -> usize {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        (cores / self.0.as_ref().map_or(1, |group| group.ranks_sharing_cores())).max(1)
+    }
+
+    pub(crate) fn address(&self, index: usize) -> Address {
+        Address { rank: self.rank() as u32, index: index as u32 }
+    }
+
+    /// Sends and receives messages whose sizes both ends know, none to this rank itself.
+    /// Allocates nothing once it has been called with as many messages.
+    pub(crate) fn transfer<'a, T: Pod>(
+        &self,
+        sends: impl Iterator<Item = (u32, &'a [T])>,
+        receives: impl Iterator<Item = (u32, &'a mut [T])>,
+    ) {
+        self.transfer_while(sends, receives, || {});
+    }
+
+    /// As [`Self::transfer`], doing some work that has no messages while these are on their way.
+    pub(crate) fn transfer_while<'a, T: Pod>(
+        &self,
+        sends: impl Iterator<Item = (u32, &'a [T])>,
+        receives: impl Iterator<Item = (u32, &'a mut [T])>,
+        work: impl FnOnce(),
+    ) {
+        let Some(group) = self.others() else { return work() };
+        group.transfer(
+            sends.map(|(rank, items)| (rank, bytemuck::cast_slice(items))),
+            receives.map(|(rank, items)| (rank, bytemuck::cast_slice_mut(items))),
+            work,
+        );
+    }
+
+    fn reduce<const N: usize>(&self, mut values: [i64; N], reduction: Reduction) -> [i64; N] {
+        if let Some(group) = self.others() {
+            group.reduce(&mut values, reduction);
+        }
+        values
+    }
+
+    /// The MPI group, if there is anyone to talk to.
+    pub(super) fn others(&self) -> Option<&Group> {
+        self.0.as_deref().filter(|group| group.size() > 1)
+    }
+}
+
+impl std::fmt::Debug for Comm {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "rank {} of {}", self.rank(), self.size())
+    }
+}

@@ -1,0 +1,7 @@
+//! How the values of all ranks become one.
+
+#[derive(Clone, Copy)]
+pub enum Reduction {
+    Sum,
+    Max,
+}

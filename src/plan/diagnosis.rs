@@ -1,0 +1,144 @@
+//! What the problem is: facts that are found once, and are the same on every rank.
+
+use super::balls::compact_rows;
+use super::{Options, ValueFacts};
+use crate::comm::Comm;
+use crate::decomposition::Subdomains;
+use crate::problem::{Description, DofOrdering, Nodes, Row};
+use crate::scalar::Scalar;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Diagnosis {
+    pub ranks: usize,
+    pub rows: usize,
+    pub nodes: usize,
+    /// By their numbers, of which some may be unused.
+    pub fields: Vec<FieldFacts>,
+    pub ordering: DofOrdering,
+    /// Whether all nodes have coordinates, and not all the same.
+    pub has_places: bool,
+    pub given: Given,
+    /// See [`compact_rows`]. It is measured only for automatic subdomains.
+    pub compact_rows: usize,
+    /// See [`Hubs`](crate::problem::Hubs).
+    pub dense_rows: usize,
+    pub values: ValueFacts,
+    /// Whether an earlier plan for this problem has failed.
+    pub has_failed: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FieldFacts {
+    /// Unknowns a node; 0 if the field has no rows.
+    pub dofs: usize,
+    /// How many coordinates count; 0 unless all of its nodes have some.
+    pub dimension: usize,
+    pub has_null_space: bool,
+}
+
+/// What the user has given that subdomains can be made of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Given {
+    #[default]
+    Nothing,
+    RepeatedMap,
+    Mesh,
+    PartitionedMesh,
+    Partition,
+    /// With what its cells were cut into.
+    Overlap(Subdomains),
+}
+
+impl Diagnosis {
+    /// All that follows from the description and the pattern. Collective.
+    pub fn new<T: Scalar>(
+        description: &Description<T>,
+        nodes: &Nodes<'_, T>,
+        request: &Options,
+    ) -> Self {
+        let pattern = &nodes.grouping.pattern;
+        let comm = &pattern.comm;
+        let spanned = spanned_axes(comm, nodes.rows());
+        let fields = field_facts(comm, description, nodes.rows(), spanned);
+        let is_automatic = request.subdomains == Subdomains::Automatic;
+        Self {
+            ranks: comm.size(),
+            rows: comm.sum(pattern.owned_rows()),
+            nodes: comm.sum(pattern.owned_nodes()),
+            ordering: description.ordering,
+            has_places: spanned > 0
+                && fields.iter().all(|field| field.dofs == 0 || field.dimension > 0),
+            fields,
+            given: match description {
+                Description { overlap: Some(overlap), .. } => Given::Overlap(overlap.subdomains()),
+                Description { mesh: Some(mesh), .. } if comm.any(mesh.partition.is_some()) => {
+                    Given::PartitionedMesh
+                }
+                Description { mesh: Some(_), .. } => Given::Mesh,
+                Description { partition: Some(_), .. } => Given::Partition,
+                Description { repeated_ids: Some(_), .. } => Given::RepeatedMap,
+                _ => Given::Nothing,
+            },
+            compact_rows: if is_automatic {
+                compact_rows(pattern, |node| nodes.id(node))
+            } else {
+                0
+            },
+            ..Self::default()
+        }
+    }
+
+    pub fn has_one_field(&self) -> bool {
+        self.fields.len() == 1
+    }
+
+    /// Whether each row is a node, and all are of one kind.
+    pub fn is_scalar(&self) -> bool {
+        self.has_one_field() && self.rows == self.nodes
+    }
+}
+
+/// How many axes it takes to reach the last along which the coordinates vary. Collective.
+fn spanned_axes(comm: &Comm, rows: &[Row]) -> usize {
+    let mut bounds = [[f64::NEG_INFINITY; 2]; 3];
+    for row in rows.iter().filter(|row| row.dimension > 0) {
+        for ([low, high], x) in bounds.iter_mut().zip(row.position) {
+            (*low, *high) = (low.max(-x), high.max(x));
+        }
+    }
+    comm.max_each(bounds.as_flattened_mut());
+    bounds.iter().rposition(|&[low, high]| high > -low).map_or(0, |last| last + 1)
+}
+
+/// Collective.
+fn field_facts<T>(
+    comm: &Comm,
+    description: &Description<T>,
+    rows: &[Row],
+    spanned: usize,
+) -> Vec<FieldFacts> {
+    let count = comm.max(rows.iter().map(|row| row.field).max().unwrap_or(0).into()) as usize + 1;
+    // The most unknowns a node, and minus the fewest coordinates.
+    let mut extremes = vec![[0.0_f64, -3.0]; count];
+    for row in rows {
+        let [dofs, columns] = &mut extremes[row.field as usize];
+        (*dofs, *columns) = (dofs.max(row.dofs.into()), columns.max(-f64::from(row.dimension)));
+    }
+    comm.max_each(extremes.as_flattened_mut());
+    let facts = |(field, [dofs, columns]): (u32, [f64; 2])| {
+        let (dofs, columns) = (dofs as usize, -columns as usize);
+        // A plane mesh saved with a third coordinate, or a solid under a list for a plane one.
+        let is_solid = dofs == spanned && (2..=columns).contains(&dofs);
+        FieldFacts {
+            dofs,
+            dimension: if is_solid {
+                dofs
+            } else {
+                columns.min(description.dimension.unwrap_or(3))
+            },
+            has_null_space: description.null_space.is_some()
+                && !description.fields_without_null_space.contains(&field),
+        }
+    };
+    (0..).zip(extremes).map(facts).collect()
+}

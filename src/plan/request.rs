@@ -1,0 +1,242 @@
+//! What the user asks for. Whatever is left automatic is the plan's to choose.
+
+use crate::Complex64;
+use crate::coarse::{CoarseOptions, CoarseSpace, Extension, FieldOptions};
+use crate::comm::Comm;
+use crate::decomposition::{FirstLayer, Subdomains};
+use crate::error::{Result, ensure};
+use crate::factor::Precision;
+use crate::krylov::KrylovMethod;
+use crate::local::InnerSolver;
+
+/// How the solutions on overlapping subdomains become one vector.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Combine {
+    /// `Σ Rᵢᵀ Aᵢ⁻¹ Rᵢ`. It is symmetric, as CG needs.
+    Additive,
+    /// Each row takes the value of the subdomain that it belongs to without overlap.
+    Restricted,
+    /// Each row takes the mean over the subdomains that cover it.
+    Averaging,
+    /// As [`Self::Sweep`], but each rank sweeps on its own and keeps its own rows. That takes one
+    /// exchange and not one for each colour, but the iterations rise with the ranks.
+    Multiplicative,
+    /// A sweep where that pays, else restricted.
+    Automatic,
+    /// Multiplicative Schwarz: the subdomains are solved in turn, colour by colour over all ranks,
+    /// each with what the earlier ones found. That takes far fewer iterations than any sum. It needs
+    /// exact solves with the matrix itself, not with Robin matrices.
+    Sweep,
+    /// A sweep forward and then backward, for CG. A multiplicative coarse correction stands between
+    /// the two. It is as nearly symmetric as the factors are exact.
+    SymmetricSweep,
+    /// The fastest that is sound for CG: a symmetric sweep where that pays, else additive.
+    Symmetric,
+}
+
+impl Combine {
+    pub(crate) fn sweeps(self) -> bool {
+        matches!(self, Self::Multiplicative | Self::Sweep | Self::SymmetricSweep)
+    }
+}
+
+/// How the subdomain solves `M` and the coarse correction `Q` make one operator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LevelCombination {
+    /// `Q + M`
+    Additive,
+    /// `Q + M (I − A Q)`, or `Q` between the halves of a [symmetric sweep](Combine::SymmetricSweep).
+    Multiplicative,
+    /// `Q + (I − Q A) M (I − A Q)`: the symmetric multiplicative form, for CG.
+    Balanced,
+    /// The fastest that is sound for CG: multiplicative within a symmetric sweep; else balanced with
+    /// a spectral coarse space, and additive with any other.
+    Symmetric,
+}
+
+/// What an update keeps from the first set-up, beyond the symbolic work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reuse {
+    /// The result equals a fresh build.
+    Nothing,
+    /// The coarse basis. The coarse matrix follows the new values.
+    CoarseBasis,
+    /// The whole coarse correction.
+    CoarseMatrix,
+}
+
+/// The options of a [`Schwarz`](crate::Schwarz) preconditioner. They must be equal on all ranks.
+///
+/// The default is the fastest method for GMRES; for CG, start from [`Options::symmetric`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Options {
+    /// Automatic by default. A partition given with the unknowns takes its place.
+    pub subdomains: Subdomains,
+    /// Layers of nodes added to each subdomain; 1 by default.
+    pub overlap: usize,
+    /// The `α` of optimized Schwarz, which counts only with [`LocalProblems`](crate::LocalProblems)
+    /// that have Robin matrices; 1 by default.
+    pub robin_parameter: Complex64,
+    /// Automatic by default.
+    pub combine: Combine,
+    /// Multiplicative by default.
+    pub level_combination: LevelCombination,
+    /// The solver on the overlapping subdomains: direct by default, with factors in single precision.
+    pub local_solver: InnerSolver,
+    /// The coarse space of every field that `fields` does not cover. A spectral one spans all.
+    pub coarse: CoarseOptions,
+    /// The coarse spaces of the fields 0, 1, and so on. Empty by default.
+    pub fields: Vec<CoarseOptions>,
+    /// How the coarse functions are extended into the subdomains.
+    pub extension: Extension,
+    /// The solver on the coarsest level: direct by default.
+    pub coarse_solver: InnerSolver,
+    /// The number of levels, this one included. By default, levels are added until one is small.
+    /// There are fewer if the subdomains run out.
+    pub levels: Option<usize>,
+    /// The options of the next level, unless that is solved directly. By default it follows this one.
+    pub next_level: Option<Box<Options>>,
+    /// Nothing by default.
+    pub reuse: Reuse,
+    /// Threads a rank; only the finest level's counts. By default, the rank's share of its cores.
+    pub threads: Option<usize>,
+    /// Automatic if `None`. Without a coarse space it is always around the own nodes.
+    pub(crate) first_layer: Option<FirstLayer>,
+    /// Whether a disconnected interface entity is split into its pieces.
+    pub(crate) split_entities: bool,
+    /// See [`Threads::new`](crate::threads::Threads::new). Hosts in other languages have no rayon.
+    pub(crate) caller_joins_threads: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            subdomains: Subdomains::Automatic,
+            overlap: 1,
+            robin_parameter: Complex64::ONE,
+            combine: Combine::Automatic,
+            level_combination: LevelCombination::Multiplicative,
+            local_solver: InnerSolver::Direct(Precision::Single),
+            coarse: CoarseOptions::default(),
+            fields: Vec::new(),
+            extension: Extension::default(),
+            coarse_solver: InnerSolver::Direct(Precision::Double),
+            levels: None,
+            next_level: None,
+            reuse: Reuse::Nothing,
+            threads: None,
+            first_layer: None,
+            split_entities: true,
+            caller_joins_threads: false,
+        }
+    }
+}
+
+impl Options {
+    /// The defaults for CG: a preconditioner that is Hermitian and definite if the matrix is.
+    pub fn symmetric() -> Self {
+        Self {
+            combine: Combine::Symmetric,
+            level_combination: LevelCombination::Symmetric,
+            ..Self::default()
+        }
+    }
+
+    /// The same request for use in `method`. For CG, what is automatic becomes symmetric, and so do
+    /// multiplicative levels. [`Solver::new`](crate::Solver::new) does this itself.
+    #[must_use]
+    pub fn suited_to(&self, method: KrylovMethod) -> Self {
+        let mut suited = self.clone();
+        suited.next_level = self.next_level.as_ref().map(|next| Box::new(next.suited_to(method)));
+        let is_multiplicative = self.level_combination == LevelCombination::Multiplicative;
+        match self.combine {
+            _ if method != KrylovMethod::Cg => {}
+            Combine::Automatic => {
+                suited.combine = Combine::Symmetric;
+                if is_multiplicative {
+                    suited.level_combination = LevelCombination::Symmetric;
+                }
+            }
+            Combine::SymmetricSweep => {}
+            _ if is_multiplicative => suited.level_combination = LevelCombination::Balanced,
+            _ => {}
+        }
+        suited
+    }
+
+    /// Whether an inner solver iterates, so that the outer method should be FGMRES.
+    pub fn needs_flexible_krylov(&self) -> bool {
+        self.chain().any(|level| level.local_solver.iterates() || level.coarse_solver.iterates())
+    }
+
+    /// Whether an inner solver is [`InnerSolver::Trilinos`].
+    pub fn calls_trilinos(&self) -> bool {
+        let solvers = self
+            .chain()
+            .flat_map(|level| [&level.local_solver, &level.extension.solver, &level.coarse_solver]);
+        solvers.into_iter().any(|solver| solver.host_list().is_some())
+    }
+
+    pub(crate) fn is_geneo(&self) -> bool {
+        self.coarse.space == CoarseSpace::Geneo && self.has_coarse_space()
+    }
+
+    /// Whether the number of subdomains follows from their size, which the plan may then shape.
+    pub(crate) fn cuts_by_size(&self) -> bool {
+        matches!(self.subdomains, Subdomains::Automatic | Subdomains::Size(_))
+    }
+
+    pub(crate) fn has_coarse_space(&self) -> bool {
+        let mut spaces = self.fields.iter().chain([&self.coarse]).map(|field| field.space);
+        self.levels != Some(1) && spaces.any(|space| space != CoarseSpace::None)
+    }
+
+    pub(crate) fn field_options(&self) -> FieldOptions<'_> {
+        FieldOptions {
+            listed: &self.fields,
+            otherwise: &self.coarse,
+            split_entities: self.split_entities,
+        }
+    }
+
+    /// Collective.
+    pub(crate) fn check(&self, comm: &Comm) -> Result<()> {
+        comm.agree(self.chain().try_for_each(|level| {
+            ensure!(level.levels != Some(0), Parameter, "the number of levels must be at least 1");
+            ensure!(
+                !level.combine.sweeps() || level.local_solver.is_exact(),
+                Parameter,
+                "multiplicative Schwarz needs direct solves on the subdomains, not {}; combine them otherwise",
+                level.local_solver
+            );
+            ensure!(
+                level.fields.iter().all(|field| !field.space.is_spectral() || level.coarse.space == field.space),
+                Parameter,
+                "a spectral coarse space spans all fields; select it for all, not for one"
+            );
+            ensure!(
+                level.coarse.space != CoarseSpace::Geneo || std::ptr::eq(level, self),
+                Parameter,
+                "GenEO needs Neumann matrices, which only the finest level has; choose the spectral space below it"
+            );
+            level.coarse.check()?;
+            level.subdomains.check()
+        }))?;
+        // Ranks that disagree would wait for each other's messages for ever.
+        let shared = Self { threads: self.threads.map(|_| 1), ..self.clone() };
+        ensure!(
+            comm.all_equal(&format!("{shared:?}")),
+            Parameter,
+            "the options differ between the ranks; all must pass the same"
+        );
+        Ok(())
+    }
+
+    fn chain(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |level| level.next_level.as_deref())
+    }
+}

@@ -1,0 +1,48 @@
+//! From the request and the diagnosis to the choices. Nothing here has a side effect.
+//!
+//! A level is planned in steps, because each step's work gives the facts for the next:
+//!
+//! | step | once there are | settles |
+//! |---|---|---|
+//! | [`finest_level`], [`next_level`] | the rows | subdomains, overlap, sweep, null spaces |
+//! | [`for_subdomains`] | the subdomains | whether it is a direct solve |
+//! | [`for_values`] | the values on them | the coarse space, and how the levels combine |
+
+mod coarse_space;
+mod depth;
+mod smoother;
+mod subdomains;
+#[cfg(test)]
+mod tests;
+
+pub use coarse_space::{for_pressures, for_values, may_be_spectral};
+pub use depth::next_level;
+pub use smoother::for_subdomains;
+pub use subdomains::{automatic_subdomains, has_second_plan};
+
+use super::{Diagnosis, LevelPlan, Options};
+use crate::error::Result;
+
+/// # Errors
+/// If the request needs what the problem lacks.
+pub fn finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<LevelPlan> {
+    let mut plan = subdomains::choose(request, diagnosis);
+    smoother::choose(&mut plan, request, diagnosis);
+    coarse_space::choose_null_spaces(&mut plan, diagnosis)?;
+    Ok(plan)
+}
+
+/// How many threads a rank has, and why.
+pub fn threads(
+    request: &Options,
+    has_host: bool,
+    cores: impl FnOnce() -> usize,
+) -> (usize, &'static str) {
+    match request.threads {
+        _ if has_host && request.calls_trilinos() => {
+            (1, "Trilinos solvers must stay on the calling thread")
+        }
+        Some(threads) => (threads, "as requested"),
+        None => (cores(), "this rank's share of its cores"),
+    }
+}

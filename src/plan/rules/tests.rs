@@ -1,0 +1,126 @@
+//! The rules against a table of diagnoses.
+
+use super::*;
+use crate::coarse::{CoarseSpace, NullSpace};
+use crate::decomposition::{FirstLayer, Subdomains};
+use crate::local::InnerSolver;
+use crate::plan::diagnosis::{FieldFacts, Given};
+use crate::plan::values::Symmetry;
+use crate::plan::{Combine, LevelCombination};
+use crate::problem::Cut;
+
+const SOLID: FieldFacts = FieldFacts { dofs: 3, dimension: 3, has_null_space: false };
+const SCALAR: FieldFacts = FieldFacts { dofs: 1, ..SOLID };
+
+/// A solid of 600,000 rows on four ranks, asked for CG, after a `change`.
+fn planned(change: Change) -> (LevelPlan, Diagnosis) {
+    let mut diagnosis = Diagnosis {
+        ranks: 4,
+        rows: 600_000,
+        nodes: 200_000,
+        fields: vec![SOLID],
+        has_places: true,
+        compact_rows: 1500,
+        ..Diagnosis::default()
+    };
+    let mut request = Options::symmetric();
+    change(&mut request, &mut diagnosis);
+    (finest_level(&request, &diagnosis).unwrap(), diagnosis)
+}
+
+type Change = fn(&mut Options, &mut Diagnosis);
+
+#[test]
+fn the_finest_level() {
+    use {Combine::*, FirstLayer::*};
+    let boxes = Cut::Boxes(400);
+    let table: [(Change, Cut, Combine, FirstLayer); 13] = [
+        (|_, it| it.compact_rows *= 4, Cut::Boxes(200), SymmetricSweep, AroundOwnNodes),
+        (|_, _| {}, boxes, SymmetricSweep, AroundOwnNodes),
+        (|request, _| *request = Options::default(), boxes, Sweep, AroundOwnNodes),
+        (|_, it| it.values.symmetry = Symmetry::Unsymmetric, boxes, SymmetricSweep, AroundOwnNodes),
+        (
+            |_, it| (it.fields, it.nodes) = (vec![SCALAR], it.rows),
+            boxes,
+            SymmetricSweep,
+            InterfaceOnly,
+        ),
+        (|_, it| it.has_places = false, Cut::Graph, SymmetricSweep, AroundOwnNodes),
+        (|_, it| it.given = Given::Mesh, boxes, SymmetricSweep, AroundOwnNodes),
+        (|_, it| it.rows *= 100, Cut::BoxesOfEachRank, SymmetricSweep, AroundOwnNodes),
+        (|_, it| it.ranks = 200, boxes, Additive, AroundOwnNodes),
+        (|request, _| request.local_solver = InnerSolver::Ilu(0), boxes, Additive, AroundOwnNodes),
+        (|_, it| it.fields.push(SCALAR), boxes, Additive, AroundInterface),
+        (|_, it| it.given = Given::Partition, Cut::Labels, Additive, AroundInterface),
+        (
+            |request, it| {
+                (request.subdomains, it.given) = (Subdomains::OnePerRank, Given::RepeatedMap)
+            },
+            Cut::RepeatedMap,
+            Additive,
+            AroundInterface,
+        ),
+    ];
+    for (line, (change, cut, combine, layer)) in table.into_iter().enumerate() {
+        let (LevelPlan { cut: found, options, .. }, _) = planned(change);
+        assert_eq!(
+            (found, options.combine, options.first_layer),
+            (cut, combine, Some(layer)),
+            "line {line}"
+        );
+    }
+}
+
+#[test]
+fn what_is_factored_whole() {
+    let table: [(Change, bool); 5] = [
+        (|_, it| it.rows = 6000, true),
+        (|_, it| it.has_failed = true, true),
+        (|_, it| (it.rows, it.values.has_zero_diagonal) = (it.nodes, true), true),
+        (|_, it| (it.nodes, it.values.has_zero_diagonal) = (it.rows, true), false),
+        (|request, it| (request.subdomains, it.rows) = (Subdomains::Count(4), 6000), false),
+    ];
+    for (line, (change, is_whole)) in table.into_iter().enumerate() {
+        assert_eq!(
+            planned(change).0.options.subdomains == Subdomains::Count(1),
+            is_whole,
+            "line {line}"
+        );
+    }
+}
+
+#[test]
+fn the_null_space_is_the_largest_that_is_known() {
+    let table: [(Change, NullSpace); 3] = [
+        (|_, _| {}, NullSpace::RigidBody),
+        (|_, it| it.fields[0].dimension = 0, NullSpace::Constants),
+        (|_, it| it.fields[0].has_null_space = true, NullSpace::Given),
+    ];
+    for (change, expected) in table {
+        assert_eq!(planned(change).0.options.coarse.null_space, expected);
+    }
+}
+
+#[test]
+fn jumps_bring_the_spectral_space_and_cg_stays_sound() {
+    use {CoarseSpace::*, LevelCombination::*};
+    let [swept, summed]: [Change; 2] = [|_, _| {}, |_, it| it.ranks = 200];
+    for (change, has_jumps, expected) in [
+        (swept, false, (Rgdsw, Multiplicative)),
+        (swept, true, (Spectral, Multiplicative)),
+        (summed, false, (Rgdsw, Additive)),
+        (summed, true, (Spectral, Balanced)),
+    ] {
+        let options = for_values(planned(change).0, Some(has_jumps)).options;
+        assert_eq!((options.coarse.space, options.level_combination), expected);
+    }
+}
+
+#[test]
+fn a_large_coarse_problem_is_cut_again() {
+    let (plan, diagnosis) = planned(|_, _| {});
+    let fine = for_values(for_subdomains(plan, 400, 1), None);
+    assert_eq!(next_level(&fine, 20_000, &diagnosis).1, 1);
+    let (next, subregions) = next_level(&fine, 30_000, &diagnosis);
+    assert_eq!((subregions, next.options.combine), (10, Combine::SymmetricSweep));
+}

@@ -1,0 +1,63 @@
+//! Options in one line, for reports.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::{Combine, LevelCombination, Options};
+
+/// One line for each level that has options of its own. The wording may change between releases.
+impl Display for Options {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let combine = self.combine.name();
+        write!(
+            f,
+            "{combine} Schwarz on {}, overlap {}, {}",
+            self.subdomains, self.overlap, self.local_solver
+        )?;
+        if !self.has_coarse_space() {
+            return f.write_str("; one level");
+        }
+        let combination = self.level_combination.name();
+        let spaces = self.coarse_spaces();
+        write!(f, "; {combination} coarse space {spaces}; ")?;
+        match (&self.next_level, self.levels) {
+            (Some(next), _) => write!(f, "then\n{next}"),
+            (None, Some(2)) => write!(f, "coarse problem by {}", self.coarse_solver),
+            (None, Some(levels)) => write!(f, "{levels} levels"),
+            (None, None) => f.write_str("automatic depth"),
+        }
+    }
+}
+
+impl Options {
+    pub(super) fn coarse_spaces(&self) -> String {
+        let mut spaces: Vec<_> = self.fields.iter().map(ToString::to_string).collect();
+        spaces.dedup();
+        if spaces.is_empty() { self.coarse.to_string() } else { spaces.join(" and ") }
+    }
+}
+
+impl Combine {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Additive => "additive",
+            Self::Restricted => "restricted",
+            Self::Averaging => "averaging",
+            Self::Multiplicative => "multiplicative",
+            Self::Sweep => "sweep",
+            Self::SymmetricSweep => "symmetric sweep",
+            Self::Automatic => "sweep or restricted",
+            Self::Symmetric => "symmetric sweep or additive",
+        }
+    }
+}
+
+impl LevelCombination {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Additive => "additive",
+            Self::Multiplicative => "multiplicative",
+            Self::Balanced => "balanced",
+            Self::Symmetric => "symmetric",
+        }
+    }
+}

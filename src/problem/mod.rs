@@ -1,0 +1,30 @@
+//! What the user has: a matrix, and what is known of its unknowns.
+
+mod description;
+mod hubs;
+mod nodes;
+mod unknowns;
+
+use std::rc::Rc;
+
+pub use description::{Description, DofOrdering, Row};
+pub use hubs::Hubs;
+pub use nodes::{Cut, NodeSize, Nodes};
+pub use unknowns::Unknowns;
+
+use crate::comm::Comm;
+use crate::linalg::Structure;
+
+/// All of a problem but the values of its matrix, which change from one set-up to the next.
+/// Every entry point converts its own types to this. Clones are cheap.
+#[derive(Clone)]
+pub struct Problem<T> {
+    pub structure: Rc<Structure>,
+    pub description: Rc<Description<T>>,
+}
+
+impl<T> Problem<T> {
+    pub fn comm(&self) -> &Comm {
+        &self.structure.pattern.comm
+    }
+}

@@ -1,0 +1,169 @@
+//! What users know of their unknowns beyond the matrix.
+
+use std::rc::Rc;
+
+use super::{Description, DofOrdering, Row};
+use crate::comm::Comm;
+use crate::decomposition::{Mesh, check_labels};
+use crate::error::{Result, ensure};
+use crate::linalg::MultiVector;
+use crate::scalar::Scalar;
+
+/// What is known of the unknowns beyond the matrix. All of it is optional, and all of it concerns
+/// this rank's rows, in their order. A rank without rows need not give anything.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Unknowns<T> {
+    /// How many rows make a node; by default as the coordinates imply, else one. Without those,
+    /// fields, a null space or a partition, automatic subdomains and the spectral space take 2, 3 or
+    /// 6 where the values show it.
+    pub dofs_per_node: Option<usize>,
+    /// Which rows those are; consecutive ones by default.
+    pub ordering: DofOrdering,
+    /// A row for each node and a column for each of up to three dimensions. With as many unknowns a
+    /// node as dimensions, they give the rigid body modes.
+    pub coordinates: Option<MultiVector<f64>>,
+    /// How many columns of the coordinates count, as FROSch's `Dimension`; all by default. A column
+    /// is kept all the same if the rigid body modes need it.
+    pub dimension: Option<usize>,
+    /// The vectors that the matrix would annihilate without its boundary conditions.
+    pub null_space: Option<MultiVector<T>>,
+    /// The field of each row, below 65536. Each field gets coarse functions of its own.
+    pub fields: Option<Vec<usize>>,
+    /// The subdomain of each row. Numbers are global, and a subdomain may span ranks.
+    pub partition: Option<Vec<usize>>,
+    /// The ids of all rows that this rank's elements touch: FROSch's repeated map. With
+    /// as many subdomains as ranks, it gives the exact interface.
+    pub repeated_ids: Option<Vec<i64>>,
+    /// This rank's cells with their rows. Unless the plan cuts boxes, subdomains are then made of
+    /// cells, and have the exact interface. It takes the place of `partition` and `repeated_ids`.
+    pub mesh: Option<Rc<Mesh>>,
+}
+
+impl<T: Scalar> Unknowns<T> {
+    /// Collective.
+    pub(crate) fn describe(&self, comm: &Comm, rows: usize) -> Result<Description<T>> {
+        // What the ranks with rows give, which must be the same; 0 for nothing.
+        let common = |name: &str, value: Option<usize>| {
+            let (low, high) = comm
+                .range((rows > 0).then_some(value.map_or(0, |value| value as i64)))
+                .unwrap_or_default();
+            ensure!(
+                low == high,
+                Input,
+                "mismatched sizes: the ranks disagree on {name} ({low} against {high})"
+            );
+            Ok(high as usize)
+        };
+        let dofs = common("the unknowns a node", Some(self.node_size(rows)))?;
+        common(
+            "the dimension of the coordinates",
+            self.coordinates.as_ref().map(MultiVector::columns),
+        )?;
+        common("whether there are fields", self.fields.as_ref().map(|_| 1))?;
+        let modes = common(
+            "the number of null space vectors",
+            self.null_space.as_ref().map(MultiVector::columns),
+        )?;
+        let partitioned =
+            common("whether there is a partition", self.partition.as_ref().map(|_| 1))? > 0;
+        let repeated =
+            common("whether there is a repeated map", self.repeated_ids.as_ref().map(|_| 1))? > 0;
+        let listed = common("the dimension", self.dimension)?;
+        let meshed = comm.any(self.mesh.is_some());
+        comm.agree(self.check(rows))?;
+
+        let dimension = self.coordinates.as_ref().map_or(0, MultiVector::columns).min(3);
+        let row = |row: usize| {
+            let nodes = rows / dofs;
+            let (node, component) = if self.ordering == DofOrdering::NodeWise {
+                (row / dofs, row % dofs)
+            } else {
+                (row % nodes, row / nodes)
+            };
+            let coordinate = |axis| {
+                self.coordinates
+                    .as_ref()
+                    .filter(|_| axis < dimension)
+                    .map_or(0.0, |xyz| xyz.column(axis)[node])
+            };
+            Row {
+                node: node as i64,
+                field: self.fields.as_ref().map_or(0, |fields| fields[row] as u32),
+                component: component as u32,
+                dofs: dofs as u32,
+                dimension: dimension as u32,
+                position: [0, 1, 2].map(coordinate),
+            }
+        };
+        Ok(Description {
+            rows: (0..rows).map(row).collect(),
+            has_node_size: comm.any(self.dofs_per_node.is_some()),
+            ordering: self.ordering,
+            dimension: (listed > 0).then_some(listed),
+            fields_without_null_space: Vec::new(),
+            null_space: (modes > 0).then(|| {
+                self.null_space.clone().filter(|_| rows > 0).unwrap_or(MultiVector::zeros(0, modes))
+            }),
+            partition: partitioned
+                .then(|| self.partition.iter().flatten().map(|&label| label as u32).collect()),
+            repeated_ids: repeated.then(|| self.repeated_ids.clone().unwrap_or_default()),
+            mesh: meshed.then(|| self.mesh.clone().unwrap_or_else(|| Rc::new(Mesh::new(1)))),
+            overlap: None,
+        })
+    }
+
+    fn node_size(&self, rows: usize) -> usize {
+        let nodes = self.coordinates.as_ref().map(MultiVector::rows);
+        let whole = nodes.filter(|&nodes| rows > 0 && rows.is_multiple_of(nodes));
+        self.dofs_per_node.or(whole.map(|nodes| rows / nodes)).unwrap_or(1)
+    }
+
+    fn check(&self, rows: usize) -> Result<()> {
+        let dofs = self.node_size(rows);
+        ensure!(
+            self.ordering != DofOrdering::Custom,
+            Parameter,
+            "the ordering Custom needs maps, which only the Trilinos adapters take"
+        );
+        ensure!(dofs > 0, Parameter, "a node must have at least 1 unknown");
+        ensure!(
+            rows.is_multiple_of(dofs),
+            Input,
+            "mismatched sizes: {rows} rows do not make nodes of {dofs} unknowns"
+        );
+        let lengths = [
+            ("the null space", self.null_space.as_ref().map(MultiVector::rows)),
+            ("the list of fields", self.fields.as_ref().map(Vec::len)),
+            ("the partition", self.partition.as_ref().map(Vec::len)),
+        ];
+        for (name, length) in lengths {
+            let length = length.unwrap_or(rows);
+            ensure!(
+                length == rows,
+                Input,
+                "mismatched sizes: {name} has {length} rows, but the matrix has {rows}"
+            );
+        }
+        if let Some(coordinates) = &self.coordinates {
+            let (given, dimension) = (coordinates.rows(), coordinates.columns());
+            ensure!(
+                given == rows / dofs,
+                Input,
+                "mismatched sizes: there are coordinates of {given} nodes, but {rows} rows at {dofs} unknowns a node make {}",
+                rows / dofs
+            );
+            ensure!(
+                rows == 0 || (1..=3).contains(&dimension.min(self.dimension.unwrap_or(dimension))),
+                Input,
+                "coordinates must have 1 to 3 columns, not {dimension}"
+            );
+        }
+        ensure!(
+            self.fields.iter().flatten().all(|&field| field <= u16::MAX.into()),
+            Input,
+            "field numbers must be below 65536"
+        );
+        check_labels(self.partition.as_deref().unwrap_or_default())
+    }
+}

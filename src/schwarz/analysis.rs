@@ -1,0 +1,118 @@
+//! The symbolic phase: from a problem to its diagnosis, its plan, and the finest level.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::level::Level;
+use crate::error::{Result, ensure};
+use crate::linalg::{Grouping, Import};
+use crate::local::{Context, HostSolvers};
+use crate::plan::{Diagnosis, LevelPlan, Options, ValueFacts, rules};
+use crate::problem::{Hubs, Nodes, Problem};
+use crate::scalar::Scalar;
+use crate::threads::Threads;
+
+/// All that a plan follows from.
+#[derive(Clone)]
+pub struct Brief<T: Scalar> {
+    pub problem: Problem<T>,
+    /// It has been checked.
+    pub request: Options,
+    pub host_solvers: Option<Arc<HostSolvers<T>>>,
+    pub values: ValueFacts,
+    /// See [`Diagnosis::has_failed`].
+    pub has_failed: bool,
+}
+
+pub struct Analysis<T: Scalar> {
+    pub diagnosis: Rc<Diagnosis>,
+    pub threads_reason: &'static str,
+    /// If there are any, the levels have only the sparse part of the matrix.
+    pub hubs: Option<Hubs<T>>,
+    pub grouping: Grouping,
+    pub level: Level<T>,
+    /// Fills the user's rows from the finest level's.
+    pub to_user: Import,
+}
+
+impl<T: Scalar> Analysis<T> {
+    /// Collective.
+    pub fn new(brief: &Brief<T>) -> Result<Self> {
+        let _phase = tracing::info_span!("analyzing").entered();
+        let Brief { problem, request, .. } = brief;
+        let comm = problem.comm();
+        if let Some(mesh_comm) = problem.description.overlap.as_ref().map(|overlap| overlap.comm())
+        {
+            ensure!(
+                !comm.any((comm.rank(), comm.size()) != (mesh_comm.rank(), mesh_comm.size())),
+                Input,
+                "the mesh and the matrix must be on the same ranks"
+            );
+        }
+        comm.agree(problem.description.check_finite())?;
+        let host_solvers = brief.host_solvers.clone().filter(|_| request.calls_trilinos());
+        let (threads, threads_reason) =
+            rules::threads(request, host_solvers.is_some(), || comm.cores());
+        let threads = comm.agree(Threads::new(threads, request.caller_joins_threads))?;
+        let context = Context { threads, host_solvers };
+        let mut analysis = Self::without(Hubs::find(&problem.structure)?, brief, &context, None)?;
+        // A direct solve is to be exact, and its ordering copes with hubs.
+        if analysis.hubs.is_some() && analysis.level.plan.size.subdomains <= 1 {
+            analysis = Self::without(None, brief, &context, Some(analysis.level.plan))?;
+        }
+        Ok(Self { threads_reason, ..analysis })
+    }
+
+    /// Of the matrix without these `hubs`. An earlier plan that has come to `one_subdomain` holds.
+    fn without(
+        hubs: Option<Hubs<T>>,
+        brief: &Brief<T>,
+        context: &Context<T>,
+        one_subdomain: Option<LevelPlan>,
+    ) -> Result<Self> {
+        let (Problem { structure, description }, threads) = (&brief.problem, &context.threads);
+        let sparse = hubs.as_ref().map_or(structure, |hubs| hubs.sparse.structure());
+        let nodes = Nodes::new(sparse, description, brief.values.node_size, threads)?;
+        let diagnosis = Rc::new(Diagnosis {
+            dense_rows: hubs.as_ref().map_or(0, |hubs| hubs.count),
+            values: brief.values,
+            has_failed: brief.has_failed,
+            ..Diagnosis::new(description, &nodes, &brief.request)
+        });
+        let plan =
+            one_subdomain.map_or_else(|| rules::finest_level(&brief.request, &diagnosis), Ok)?;
+        let layout = nodes.layout(|field| {
+            let null_space = plan.options.field_options().of(field).null_space;
+            (null_space, diagnosis.fields[field as usize].dimension)
+        });
+        let partition = nodes.partition(plan.cut, plan.options.subdomains, &layout, threads)?;
+        let grouping = nodes.into_grouping();
+        let (level, addresses) =
+            Level::new(&grouping.pattern, &layout, &partition, plan, &diagnosis, context, 1)?;
+        let sources: Vec<_> = grouping.block_rows().map(|row| addresses[row]).collect();
+        let to_user = Import::new(brief.problem.comm(), &sources);
+        Ok(Self { diagnosis, threads_reason: "", hubs, grouping, level, to_user })
+    }
+
+    /// Whether it is what `brief` would give now that the facts about the values have changed. If
+    /// so, it takes them in.
+    pub fn adopts(&mut self, brief: &Brief<T>) -> bool {
+        let now = Diagnosis { values: brief.values, ..Diagnosis::clone(&self.diagnosis) };
+        let choices =
+            |diagnosis| rules::finest_level(&brief.request, diagnosis).map(|plan| plan.options);
+        let fits = now.values.node_size == self.diagnosis.values.node_size
+            && choices(&now) == choices(&self.diagnosis);
+        if fits {
+            self.diagnosis = Rc::new(now);
+        }
+        fits
+    }
+
+    /// The values of the last numeric phase, in the user's order. Collective.
+    pub fn values(&self, problem: &Problem<T>) -> Vec<T> {
+        match &self.hubs {
+            Some(hubs) => hubs.joined(&problem.structure),
+            None => self.grouping.scalar_values(self.level.given_values()),
+        }
+    }
+}

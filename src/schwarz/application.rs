@@ -1,0 +1,96 @@
+//! Applies the preconditioner and its matrix, whose vectors are in the finest level's order.
+
+use super::Schwarz;
+use super::analysis::Analysis;
+use crate::error::Result;
+use crate::linalg::{Mode, MultiVector, Operator};
+use crate::scalar::Scalar;
+
+/// All that takes vectors is collective.
+impl<T: Scalar> Schwarz<T> {
+    /// The preconditioner in the level's order.
+    pub(crate) fn level(&self) -> &dyn Operator<T> {
+        &self.analysis.level
+    }
+
+    /// The user's matrix, dense rows included, in the level's order.
+    pub(crate) fn matrix(&self) -> impl Operator<T> + use<'_, T> {
+        WholeMatrix(&self.analysis)
+    }
+
+    /// Whether it is a direct solve with a singular matrix.
+    pub(crate) fn is_singular(&self) -> bool {
+        self.analysis.level.is_singular()
+    }
+
+    /// `y = A x`
+    #[cfg(feature = "bridge")]
+    pub(crate) fn multiply(&self, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
+        self.apply_in_level_order(&self.matrix(), Mode::Forward, x, y)
+    }
+
+    /// Applies an `operator` that works in the finest level's order to the user's vectors.
+    pub(crate) fn apply_in_level_order(
+        &self,
+        operator: &dyn Operator<T>,
+        mode: Mode,
+        x: &MultiVector<T>,
+        y: &mut MultiVector<T>,
+    ) -> Result<()> {
+        self.check_computed()?;
+        MultiVector::check_pair(self.comm(), self.rows(), x, y)?;
+        self.apply_unchecked(operator, mode, x, y)
+    }
+
+    /// As [`Self::apply_in_level_order`], giving `y` its shape.
+    pub(crate) fn apply_unchecked(
+        &self,
+        operator: &dyn Operator<T>,
+        mode: Mode,
+        x: &MultiVector<T>,
+        y: &mut MultiVector<T>,
+    ) -> Result<()> {
+        y.reshape(x.rows(), x.columns());
+        let [input, output] = &mut *self.vectors.borrow_mut();
+        self.to_level(x, input);
+        output.reshape(input.rows(), input.columns());
+        operator.apply(mode, input, output)?;
+        self.to_user(output, y);
+        Ok(())
+    }
+
+    /// Brings a vector of the user's into the finest level's order.
+    pub(crate) fn to_level(&self, user: &MultiVector<T>, level: &mut MultiVector<T>) {
+        level.reset(self.analysis.level.rows(), user.columns());
+        self.analysis.to_user.add_back(user, level);
+    }
+
+    /// The reverse of [`Self::to_level`], for a `user` vector that has its shape.
+    pub(crate) fn to_user(&self, level: &MultiVector<T>, user: &mut MultiVector<T>) {
+        self.analysis.to_user.forward(level, user);
+    }
+}
+
+impl<T: Scalar> Operator<T> for Schwarz<T> {
+    fn rows(&self) -> usize {
+        self.user_rows()
+    }
+
+    fn apply(&self, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
+        self.apply_in_level_order(self.level(), mode, x, y)
+    }
+}
+
+struct WholeMatrix<'a, T: Scalar>(&'a Analysis<T>);
+
+impl<T: Scalar> Operator<T> for WholeMatrix<'_, T> {
+    fn rows(&self) -> usize {
+        self.0.level.matrix.rows()
+    }
+
+    fn apply(&self, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
+        let Analysis { level, hubs, to_user, .. } = self.0;
+        level.matrix.apply(mode, x, y)?;
+        hubs.iter().try_for_each(|hubs| hubs.add_rest(to_user, mode, x, y))
+    }
+}

@@ -1,0 +1,385 @@
+//! The life cycle of the preconditioner: analysis, numeric phases, and a second plan if one fails.
+
+use std::any::Any;
+use std::borrow::Cow;
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::analysis::{Analysis, Brief};
+use super::boundary::Boundary;
+use super::level::Level;
+use super::optimized::{check_robin_parameter, robin_parameter};
+use crate::Complex64;
+use crate::comm::Comm;
+use crate::decomposition::LocalProblems;
+use crate::error::{ErrorKind, Result, ensure};
+use crate::linalg::{Matrix, MultiVector, Operator};
+use crate::local::HostSolvers;
+use crate::plan::{LevelSize, Options, Plan, Reuse, ValueFacts, rules};
+use crate::problem::{Description, Problem, Unknowns};
+use crate::scalar::Scalar;
+use crate::threads::Threads;
+
+/// A multi-level overlapping Schwarz preconditioner.
+///
+/// It keeps its own copy of the matrix, and applies to vectors that have the matrix's rows.
+pub struct Schwarz<T: Scalar> {
+    brief: Brief<T>,
+    pub(super) analysis: Analysis<T>,
+    /// With geometric overlap.
+    problems: Option<LocalProblems<T>>,
+    stage: Stage,
+    /// Found when a solve first asks, and from then on with each new matrix.
+    boundary: OnceCell<Boundary<T>>,
+    pub(crate) vectors: RefCell<[MultiVector<T>; 2]>,
+}
+
+/// How far the last numeric phase got.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Stage {
+    Analyzed,
+    /// All but the factors of the finest level.
+    Coarse,
+    Computed,
+}
+
+impl<T: Scalar> Schwarz<T> {
+    /// Decomposes and factors `matrix`. Collective.
+    ///
+    /// # Errors
+    /// If `unknowns` does not fit the matrix, an option is wrong or differs between ranks, an entry
+    /// is not finite, or a subdomain's matrix is singular.
+    pub fn new(matrix: &Matrix<T>, unknowns: &Unknowns<T>, options: &Options) -> Result<Self> {
+        Self::described(matrix, unknowns.describe(matrix.comm(), matrix.rows())?, None, options)
+    }
+
+    /// As [`Self::new`], on the subdomains of a [`GeometricOverlap`](crate::GeometricOverlap),
+    /// which also gives the exact interface. With Robin problems this is OAS if the options combine
+    /// additively, and else ORAS. Collective.
+    ///
+    /// # Errors
+    /// As for [`Self::new`], and if the rows of the mesh are not those of the matrix.
+    pub fn geometric(
+        matrix: &Matrix<T>,
+        unknowns: &Unknowns<T>,
+        problems: &LocalProblems<T>,
+        options: &Options,
+    ) -> Result<Self> {
+        let description = unknowns.describe(matrix.comm(), matrix.rows())?;
+        Self::described(matrix, description, Some(problems), options)
+    }
+
+    /// Follows a change of the matrix, which must keep its rows. On the same pattern only numeric
+    /// work is repeated, subdomains whose values are the same keep their factors, and
+    /// [`Options::reuse`] may spare more. Collective.
+    ///
+    /// # Errors
+    /// As for [`Self::new`]. After a singular subdomain, applying fails until an update succeeds.
+    pub fn update(&mut self, matrix: &Matrix<T>) -> Result<()> {
+        (compiled::<T>().update)(self, matrix)
+    }
+
+    /// As [`Self::update`], with new local problems on the same overlap. Collective.
+    ///
+    /// # Errors
+    /// As for [`Self::update`], and if the overlap is another.
+    pub fn update_geometric(
+        &mut self,
+        matrix: &Matrix<T>,
+        problems: &LocalProblems<T>,
+    ) -> Result<()> {
+        self.set_problems(problems)?;
+        self.update(matrix)
+    }
+
+    /// Factors the subdomains anew with another Robin parameter. Nothing is assembled or sent
+    /// again, and the coarse levels stay. Collective.
+    ///
+    /// # Errors
+    /// If it is not finite or differs between the ranks, or a Robin problem becomes singular.
+    pub fn set_robin_parameter(&mut self, alpha: T) -> Result<()> {
+        let alpha = Complex64::new(alpha.re(), alpha.im());
+        check_robin_parameter::<T>(self.comm(), alpha)?;
+        self.brief.request.robin_parameter = alpha;
+        let optimized = self.problems.as_ref().is_some_and(LocalProblems::are_optimized);
+        if !optimized {
+            return Ok(());
+        }
+        self.analysis.level.release_factors();
+        if self.stage == Stage::Analyzed {
+            return Ok(());
+        }
+        self.stage = Stage::Coarse;
+        (compiled::<T>().factor)(self)
+    }
+
+    /// The levels, finest first.
+    pub fn levels(&self) -> Vec<LevelSize> {
+        self.each_level().map(|level| level.plan.size).collect()
+    }
+
+    /// The options of the finest level, with the choices made that were automatic.
+    pub fn options(&self) -> &Options {
+        &self.analysis.level.plan.options
+    }
+
+    /// What was chosen for this matrix, and why.
+    pub fn plan(&self) -> Plan {
+        let mut levels: Vec<_> = self.each_level().map(|level| level.plan.clone()).collect();
+        levels[0].options.robin_parameter = self.brief.request.robin_parameter;
+        let Analysis { diagnosis, threads_reason, .. } = &self.analysis;
+        Plan {
+            diagnosis: (**diagnosis).clone(),
+            levels,
+            threads: (self.threads().count(), threads_reason),
+        }
+    }
+
+    /// As [`Self::new`] or [`Self::geometric`]. Collective.
+    pub(crate) fn described(
+        matrix: &Matrix<T>,
+        description: Description<T>,
+        problems: Option<&LocalProblems<T>>,
+        request: &Options,
+    ) -> Result<Self> {
+        (compiled::<T>().build)(matrix, description, problems, request)
+    }
+
+    fn build(
+        matrix: &Matrix<T>,
+        description: Description<T>,
+        problems: Option<&LocalProblems<T>>,
+        request: &Options,
+    ) -> Result<Self> {
+        request.check(matrix.comm())?;
+        let overlap = problems.map(|problems| problems.overlap.clone());
+        let description = Rc::new(Description { overlap, ..description });
+        let problem = Problem { structure: matrix.structure().clone(), description };
+        let mut schwarz = Self::analyze(problem, request, Some(matrix.values()), None)?;
+        problems.map_or(Ok(()), |problems| schwarz.set_problems(problems))?;
+        schwarz.compute_or_fall_back(matrix.values())?;
+        Ok(schwarz)
+    }
+
+    fn follow(&mut self, matrix: &Matrix<T>) -> Result<()> {
+        let (old, new) = (&self.brief.problem.structure, matrix.structure());
+        ensure!(
+            !self.comm().any(old.ids != new.ids),
+            Input,
+            "the rows of the matrix have changed; build a new preconditioner"
+        );
+        if !self.comm().any(!old.same_as(new)) {
+            return self.compute(matrix.values());
+        }
+        let problem = Problem { structure: new.clone(), ..self.brief.problem.clone() };
+        let values = ValueFacts::of(&problem, &self.brief.request, matrix.values())?;
+        *self = self.anew(Brief { problem, values, has_failed: false, ..self.brief.clone() })?;
+        self.compute_or_fall_back(matrix.values())
+    }
+
+    /// The symbolic phase, for a request that has been checked. Without `values` it may have to be
+    /// repeated once they are known. Collective.
+    pub(crate) fn analyze(
+        problem: Problem<T>,
+        request: &Options,
+        values: Option<&[T]>,
+        host_solvers: Option<Arc<HostSolvers<T>>>,
+    ) -> Result<Self> {
+        let values = values.map(|values| ValueFacts::of(&problem, request, values)).transpose()?;
+        let (request, values) = (request.clone(), values.unwrap_or_default());
+        Self::from_brief(Brief { problem, request, host_solvers, values, has_failed: false })
+    }
+
+    fn from_brief(brief: Brief<T>) -> Result<Self> {
+        let (problems, boundary, vectors) = Default::default();
+        let analysis = Analysis::new(&brief)?;
+        Ok(Self { brief, analysis, problems, stage: Stage::Analyzed, boundary, vectors })
+    }
+
+    /// With the same local problems.
+    fn anew(&self, brief: Brief<T>) -> Result<Self> {
+        Ok(Self { problems: self.problems.clone(), ..Self::from_brief(brief)? })
+    }
+
+    /// The numeric phase, for values in the order of the structure. Collective.
+    pub(crate) fn compute(&mut self, values: &[T]) -> Result<()> {
+        let Brief { problem, request, .. } = &self.brief;
+        if self.stage != Stage::Computed || request.reuse == Reuse::Nothing {
+            let facts = ValueFacts::of(problem, request, values)?;
+            let brief = Brief { values: facts, ..self.brief.clone() };
+            if self.analysis.adopts(&brief) {
+                self.brief = brief;
+            } else {
+                // Bad values must leave the old set-up as it is.
+                problem.structure.check_values(values, self.threads())?;
+                *self = self.anew(brief)?;
+            }
+        }
+        self.compute_or_fall_back(values)
+    }
+
+    fn compute_or_fall_back(&mut self, values: &[T]) -> Result<()> {
+        let outcome = self.compute_as_planned(values);
+        let is_singular = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Singular);
+        // Where the second plan fails too, the first failure is the one to explain.
+        match is_singular.then(|| self.second_plan(|_| values.into())).flatten() {
+            Some(second) => *self = second,
+            None => outcome?,
+        }
+        Ok(())
+    }
+
+    /// The preconditioner to try if this one does not converge, if there is one. Collective.
+    pub(crate) fn fallback(&self) -> Option<Self> {
+        (compiled::<T>().fallback)(self)
+    }
+
+    fn second_plan<'a>(&self, values: impl FnOnce(&Self) -> Cow<'a, [T]>) -> Option<Self> {
+        let Analysis { diagnosis, level, .. } = &self.analysis;
+        if !rules::has_second_plan(&self.brief.request, diagnosis, &level.plan) {
+            return None;
+        }
+        let mut second = self.anew(Brief { has_failed: true, ..self.brief.clone() }).ok()?;
+        second.compute_as_planned(&values(self)).ok().map(|()| second)
+    }
+
+    fn compute_as_planned(&mut self, values: &[T]) -> Result<()> {
+        let Brief { problem: Problem { structure, .. }, request, .. } = &self.brief;
+        structure.check_values(values, self.threads())?;
+        ensure!(
+            !request.is_geneo() || self.problems.as_ref().is_some_and(LocalProblems::have_matrices),
+            Input,
+            "GenEO needs geometric overlap with element or Neumann matrices; give them, or choose the spectral space, which needs none"
+        );
+        self.stage = Stage::Analyzed;
+        let has_solved = self.boundary.take().is_some();
+        let Analysis { hubs, grouping, level, .. } = &mut self.analysis;
+        hubs.iter_mut().for_each(|hubs| hubs.split(structure, values));
+        let values = hubs.as_ref().map_or(values, |hubs| hubs.sparse.values());
+        level.take_values(&grouping.slabs(values), None)?;
+        if has_solved {
+            self.boundary();
+        }
+        self.stage = Stage::Coarse;
+        self.factor()
+    }
+
+    fn factor(&mut self) -> Result<()> {
+        let Analysis { level, to_user, .. } = &mut self.analysis;
+        let optimized = match self.problems.as_ref().filter(|problems| problems.have_matrices()) {
+            Some(problems) => {
+                let (mut ids, user_ids) =
+                    (vec![0; level.rows()], &self.brief.problem.structure.ids);
+                to_user
+                    .send_back(|row| user_ids[row])
+                    .into_iter()
+                    .for_each(|(row, id)| ids[row] = id);
+                let alpha = robin_parameter(self.brief.request.robin_parameter)?;
+                Some(level.optimized(problems, alpha, &ids))
+            }
+            None => None,
+        };
+        level.factor(optimized.as_ref())?;
+        self.stage = Stage::Computed;
+        Ok(())
+    }
+
+    /// They count from the next numeric phase on. Collective.
+    pub(crate) fn set_problems(&mut self, problems: &LocalProblems<T>) -> Result<()> {
+        let same = self
+            .brief
+            .problem
+            .description
+            .overlap
+            .as_ref()
+            .is_some_and(|own| own.is(&problems.overlap));
+        ensure!(
+            !self.comm().any(!same),
+            Input,
+            "the local problems belong to another overlap; build a new preconditioner"
+        );
+        let problems = &if self.brief.request.is_geneo() {
+            problems.without_empty_robin()
+        } else {
+            problems.clone()
+        };
+        ensure!(
+            !(problems.are_optimized() && self.brief.request.combine.sweeps()),
+            Parameter,
+            "multiplicative Schwarz cannot use Robin matrices; combine restrictedly (ORAS) or additively"
+        );
+        ensure!(
+            self.brief.request.is_geneo() || problems.are_optimized() || !problems.have_matrices(),
+            Input,
+            "the face matrices are missing; optimized Schwarz needs them, and only GenEO does without"
+        );
+        let old = self.problems.replace(problems.clone());
+        if old.iter().chain([problems]).any(LocalProblems::have_matrices) {
+            self.analysis.level.release_factors();
+            self.stage = Stage::Analyzed;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn comm(&self) -> &Comm {
+        self.brief.problem.comm()
+    }
+
+    pub(crate) fn threads(&self) -> &Threads {
+        &self.analysis.level.context.threads
+    }
+
+    pub(super) fn user_rows(&self) -> usize {
+        self.brief.problem.structure.ids.len()
+    }
+
+    /// In the finest level's order. Collective.
+    pub(crate) fn boundary(&self) -> &Boundary<T> {
+        let Level { decomposition, matrix, .. } = &self.analysis.level;
+        self.boundary.get_or_init(|| Boundary::find(decomposition, &matrix.values))
+    }
+
+    pub(crate) fn check_computed(&self) -> Result<()> {
+        ensure!(
+            self.stage == Stage::Computed,
+            Input,
+            "the preconditioner has not been computed, or its last computation failed"
+        );
+        Ok(())
+    }
+
+    fn each_level(&self) -> impl Iterator<Item = &Level<T>> {
+        std::iter::successors(Some(&self.analysis.level), |level| level.next())
+    }
+}
+
+/// The entries to the set-up. Called through these pointers, it is compiled once in this crate, and
+/// not anew, with all of faer's kernels, in every program that uses it.
+#[expect(clippy::type_complexity, reason = "they are the signatures of the methods")]
+struct Compiled<T: Scalar> {
+    build:
+        fn(&Matrix<T>, Description<T>, Option<&LocalProblems<T>>, &Options) -> Result<Schwarz<T>>,
+    update: fn(&mut Schwarz<T>, &Matrix<T>) -> Result<()>,
+    factor: fn(&mut Schwarz<T>) -> Result<()>,
+    fallback: fn(&Schwarz<T>) -> Option<Schwarz<T>>,
+}
+
+impl<T: Scalar> Compiled<T> {
+    const ENTRIES: Self = Self {
+        build: Schwarz::build,
+        update: Schwarz::follow,
+        factor: Schwarz::factor,
+        fallback: |first| {
+            first.second_plan(|first| first.analysis.values(&first.brief.problem).into())
+        },
+    };
+}
+
+static REAL: Compiled<f64> = Compiled::ENTRIES;
+static COMPLEX: Compiled<Complex64> = Compiled::ENTRIES;
+
+fn compiled<T: Scalar>() -> &'static Compiled<T> {
+    let all: [&dyn Any; 2] = [&REAL, &COMPLEX];
+    all.into_iter().find_map(<dyn Any>::downcast_ref).expect("there are no other scalars")
+}

@@ -1,0 +1,71 @@
+//! A Krylov method on the matrix that a [`Schwarz`] holds.
+
+use crate::error::{Result, ensure};
+use crate::krylov::{Convergence, Krylov, KrylovMethod, KrylovOptions, System};
+use crate::linalg::{Mode, MultiVector, Operator};
+use crate::scalar::Scalar;
+use crate::schwarz::Schwarz;
+use crate::threads::Threads;
+
+pub struct Iteration<T> {
+    pub krylov: Krylov<T>,
+    /// The boundary values of penalties, and their product with the matrix.
+    lifted: [MultiVector<T>; 2],
+}
+
+impl<T: Scalar> Iteration<T> {
+    pub fn new(options: &KrylovOptions, threads: &Threads) -> Self {
+        Self {
+            krylov: Krylov::with_threads(options.clone(), threads.clone()),
+            lifted: Default::default(),
+        }
+    }
+
+    /// The `preconditioner` works in the order of the finest level of `schwarz`. Collective.
+    pub fn solve(
+        &mut self,
+        schwarz: &Schwarz<T>,
+        preconditioner: &dyn Operator<T>,
+        b: &MultiVector<T>,
+        x: &mut MultiVector<T>,
+    ) -> Result<Convergence> {
+        let _phase = tracing::info_span!("solving").entered();
+        schwarz.check_computed()?;
+        self.krylov.check(schwarz.comm(), schwarz.rows(), b, x)?;
+        let [rhs, solution] = &mut *schwarz.vectors.borrow_mut();
+        schwarz.to_level(b, rhs);
+        schwarz.to_level(x, solution);
+        let (matrix, boundary) = (&schwarz.matrix(), schwarz.boundary());
+        if let Some(penalties) = &boundary.penalties {
+            let multiply = |g: &mut _, product: &mut _| matrix.apply(Mode::Forward, g, product);
+            penalties.lift(multiply, rhs, solution, &mut self.lifted)?;
+        }
+        if self.krylov.options.method == KrylovMethod::Cg {
+            boundary.others.impose(rhs, solution);
+        }
+        let system = System {
+            comm: schwarz.comm(),
+            matrix,
+            preconditioner: Some(preconditioner),
+            mode: Mode::Forward,
+            outermost: true,
+            copies: &[],
+        };
+        let convergence = self.krylov.iterate(&system, rhs, solution)?;
+        // With exact factors only the part of `b` outside the range can remain.
+        ensure!(
+            convergence.converged
+                || !schwarz.is_singular()
+                || convergence.iterations == 0
+                || convergence.relative_residual < 1e-12,
+            Singular,
+            "level 1: subdomain 0: the matrix is singular and the right-hand side is not in its range, so there is no solution; \
+             add a boundary condition, or make the right-hand side compatible"
+        );
+        if boundary.penalties.is_some() {
+            solution.update(&self.lifted[0], |x, g| x + g);
+        }
+        schwarz.to_user(solution, x);
+        Ok(convergence)
+    }
+}

@@ -1,0 +1,122 @@
+//! A Krylov method and its Schwarz preconditioner in one.
+
+mod iteration;
+
+pub use iteration::Iteration;
+
+use crate::error::Result;
+use crate::krylov::{Convergence, KrylovOptions};
+use crate::linalg::{Matrix, MultiVector};
+use crate::plan::{LevelSize, Options, Plan};
+use crate::problem::Unknowns;
+use crate::scalar::Scalar;
+use crate::schwarz::Schwarz;
+
+/// A relative residual below this is rounding, which no other method would reduce.
+const ROUNDING: f64 = 1e-12;
+
+/// Solves `A x = b` by a preconditioned Krylov method.
+///
+/// It iterates on the preconditioner's own copy of the matrix, which is in node blocks and in
+/// subdomain order, so it is faster than [`Krylov`] with a [`Schwarz`].
+pub struct Solver<T: Scalar> {
+    schwarz: Schwarz<T>,
+    iteration: Iteration<T>,
+}
+
+impl<T: Scalar> Solver<T> {
+    /// Sets up the preconditioner, [suited to](Options::suited_to) the Krylov method. Collective.
+    ///
+    /// # Errors
+    /// As for [`Schwarz::new`].
+    pub fn new(
+        matrix: &Matrix<T>,
+        unknowns: &Unknowns<T>,
+        options: &Options,
+        krylov: &KrylovOptions,
+    ) -> Result<Self> {
+        matrix.comm().agree(krylov.check())?;
+        Self::with_preconditioner(
+            Schwarz::new(matrix, unknowns, &options.suited_to(krylov.method))?,
+            krylov,
+        )
+    }
+
+    /// Solves with the matrix that `schwarz` was built for. Collective.
+    ///
+    /// # Errors
+    /// If an option is wrong.
+    pub fn with_preconditioner(schwarz: Schwarz<T>, krylov: &KrylovOptions) -> Result<Self> {
+        schwarz.comm().agree(krylov.check())?;
+        Ok(Self { iteration: Iteration::new(krylov, schwarz.threads()), schwarz })
+    }
+
+    /// The preconditioner.
+    pub fn preconditioner(&self) -> &Schwarz<T> {
+        &self.schwarz
+    }
+
+    /// The preconditioner, to update it. The solver follows its matrix.
+    pub fn preconditioner_mut(&mut self) -> &mut Schwarz<T> {
+        &mut self.schwarz
+    }
+
+    /// How later solves iterate and when they stop. They check it.
+    pub fn krylov_options_mut(&mut self) -> &mut KrylovOptions {
+        &mut self.iteration.krylov.options
+    }
+
+    /// Sets aside the memory that the longest solve could need, so that none allocates.
+    #[cfg(feature = "bridge")]
+    pub(crate) fn reserve(&mut self) {
+        self.iteration.krylov.reserve(self.schwarz.level().rows());
+    }
+
+    /// Follows a change of the matrix. Collective.
+    ///
+    /// # Errors
+    /// As for [`Schwarz::update`].
+    pub fn update(&mut self, matrix: &Matrix<T>) -> Result<()> {
+        self.schwarz.update(matrix)
+    }
+
+    /// The levels of the preconditioner, finest first.
+    pub fn levels(&self) -> Vec<LevelSize> {
+        self.schwarz.levels()
+    }
+
+    /// What was chosen for this matrix, and why.
+    pub fn plan(&self) -> Plan {
+        self.schwarz.plan()
+    }
+
+    /// Solves for each column of `b`, starting from `x`. Collective.
+    ///
+    /// Boundary values imposed by a penalty are moved to the right-hand side first, and the residual
+    /// is relative to what is then left of it.
+    ///
+    /// If the options leave the method open and it fails within the default number of iterations
+    /// or more, a matrix of moderate size is factored whole, and stays so: see [`Plan::is_fallback`].
+    ///
+    /// # Errors
+    /// If the sizes do not fit, `b` or `x` is not finite, or the system is known to have no
+    /// solution. Missing the tolerance is otherwise no error: see [`Convergence::converged`].
+    pub fn solve(&mut self, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<Convergence> {
+        let Self { schwarz, iteration } = self;
+        let first = iteration.solve(schwarz, schwarz.level(), b, x)?;
+        // A caller who allows only a few iterations wants no more work than those.
+        let is_patient =
+            iteration.krylov.options.max_iterations >= KrylovOptions::default().max_iterations;
+        let has_failed = !first.converged && is_patient && first.relative_residual > ROUNDING;
+        if let Some(whole) = has_failed.then(|| schwarz.fallback()).flatten() {
+            let mut solution = MultiVector::zeros(x.rows(), x.columns());
+            if let Ok(second @ Convergence { converged: true, .. }) =
+                iteration.solve(&whole, whole.level(), b, &mut solution)
+            {
+                (*schwarz, *x) = (whole, solution);
+                return Ok(second);
+            }
+        }
+        Ok(first)
+    }
+}
