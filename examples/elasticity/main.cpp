@@ -1,11 +1,11 @@
 // 3D linear elasticity from Galeri, solved through Stratimikos. See README.md beside this file.
+#include "../models/stratimikos.hpp"
+
 #include <Galeri_XpetraMaps.hpp>
 #include <Galeri_XpetraProblemFactory.hpp>
 #include <Galeri_XpetraUtils.hpp>
 #include <Teuchos_CommandLineProcessor.hpp>
 #include <Teuchos_XMLParameterListHelpers.hpp>
-#include <Thyra_LinearOpWithSolveFactoryHelpers.hpp>
-#include <Thyra_TpetraThyraWrappers.hpp>
 #include <Tpetra_Core.hpp>
 #include <Xpetra_MapFactory.hpp>
 #include <cstdio>
@@ -55,31 +55,13 @@ bool solve(const RCP<const Teuchos::Comm<int>>& comm, const Problem& problem,
   Stratimikos::DefaultLinearSolverBuilder builder;
   unke::enableStratimikos<LO, GO, NO>(builder, "FROSch"); // was Stratimikos::enableFROSch
   builder.setParameterList(list);
-  const auto factory = builder.createLinearSolveStrategy("");
-  factory->setVerbLevel(Teuchos::VERB_NONE);
 
   const auto x = Teuchos::rcp(new Vectors(problem.matrix->getDomainMap(), 1));
   const auto b = Teuchos::rcp(new Vectors(problem.matrix->getRangeMap(), 1));
   b->putScalar(1);
-  const double start = MPI_Wtime();
-  const auto solver =
-      Thyra::linearOpWithSolve<double>(*factory, Thyra::createConstLinearOp(problem.matrix));
-  const double ready = MPI_Wtime();
-  const auto status = Thyra::solve<double>(*solver, Thyra::NOTRANS, *Thyra::createMultiVector(b),
-                                           Thyra::createMultiVector(x).ptr());
-  const double end = MPI_Wtime();
-
-  const double load = b->getVector(0)->norm2();
-  problem.matrix->apply(*x, *b, Teuchos::NO_TRANS, -1, 1);
-  const double residual = b->getVector(0)->norm2() / load;
-  const bool converged = status.solveStatus == Thyra::SOLVE_STATUS_CONVERGED;
-  if (comm->getRank() == 0)
-    std::printf(
-        "RESULT {\"converged\":%s,\"iterations\":%d,\"rows\":%zu,\"relative_residual\":%.2e,"
-        "\"setup_seconds\":%.3f,\"solve_seconds\":%.3f}\n",
-        converged ? "true" : "false", status.extraParameters->get<int>("Belos/Iteration Count"),
-        std::size_t{x->getGlobalLength()}, residual, ready - start, end - ready);
-  return converged;
+  const auto result = models::solve(builder, problem.matrix, b, x);
+  if (comm->getRank() == 0) std::cout << "RESULT {" << result << "}\n";
+  return result.converged;
 }
 
 int main(int argc, char** argv) {
