@@ -144,7 +144,7 @@ impl<T: Scalar> Multigrid<T> {
     /// Solves for each column of `b`, starting from `x`. Collective.
     ///
     /// # Errors
-    /// As for [`Krylov::solve`].
+    /// As for [`Krylov::solve`](crate::Krylov::solve).
     pub fn solve(
         &mut self,
         krylov: &KrylovOptions,

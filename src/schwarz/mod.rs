@@ -15,5 +15,6 @@ mod pressure;
 mod smoothing;
 mod sweep;
 
+#[cfg(feature = "bridge")]
 pub use optimized::check_robin_parameter;
 pub use preconditioner::Schwarz;

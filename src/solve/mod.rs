@@ -18,7 +18,7 @@ const ROUNDING: f64 = 1e-12;
 /// Solves `A x = b` by a preconditioned Krylov method.
 ///
 /// It iterates on the preconditioner's own copy of the matrix, which is in node blocks and in
-/// subdomain order, so it is faster than [`Krylov`] with a [`Schwarz`].
+/// subdomain order, so it is faster than [`Krylov`](crate::Krylov) with a [`Schwarz`].
 pub struct Solver<T: Scalar> {
     schwarz: Schwarz<T>,
     iteration: Iteration<T>,
