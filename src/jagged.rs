@@ -47,6 +47,27 @@ impl<T> Jagged<T> {
         self.offsets.push(self.items.len());
     }
 
+    /// For so many more items.
+    pub fn reserve(&mut self, items: usize) {
+        self.items.reserve_exact(items);
+    }
+
+    /// Adds to a list that [`Self::end_list`] will complete.
+    #[inline(always)]
+    pub fn push_item(&mut self, item: T) {
+        self.items.push(item);
+    }
+
+    #[inline(always)]
+    pub fn end_list(&mut self) {
+        self.offsets.push(self.items.len());
+    }
+
+    /// The offsets and the items.
+    pub fn into_parts(self) -> (Vec<usize>, Vec<T>) {
+        (self.offsets, self.items)
+    }
+
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[T]> + Clone {
         self.offsets.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
     }

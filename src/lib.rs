@@ -34,6 +34,7 @@
 //! - `mpi`, on by default: `Comm::from_mpi`. Without it, one process with threads.
 //! - `zoltan`: subregions from Zoltan's PHG, in parallel, rather than from METIS on one rank.
 
+mod aggregation;
 mod coarse;
 mod comm;
 mod coupling;

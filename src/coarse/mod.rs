@@ -10,7 +10,7 @@ mod options;
 mod spectral;
 
 pub use basis::{CoarseBasis, FineLevel, Galerkin, SubdomainProblem};
-pub use dirichlet::dirichlet_rows;
+pub use dirichlet::{dirichlet_rows, owned_dirichlet_rows};
 pub use families::{Builder, builder};
 pub use options::{
     CoarseOptions, CoarseSpace, Coupling, Extension, FieldOptions, Modes, NullSpace, Weights,

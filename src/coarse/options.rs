@@ -27,8 +27,12 @@ pub enum CoarseSpace {
     /// GenEO, from the Neumann matrices of [`LocalProblems`](crate::LocalProblems). The matrix must
     /// be Hermitian and definite.
     Geneo,
-    /// Spectral for a single field whose coefficients jump across many interfaces, else RGDSW.
+    /// Aggregation where that is fastest. Else spectral for a single field whose coefficients jump
+    /// across many interfaces, and RGDSW for all others.
     Automatic,
+    /// Smoothed aggregation, for a real matrix with one field. It brings its own subdomains, which
+    /// are single nodes under a symmetric sweep, and as many levels as it needs.
+    Aggregation,
 }
 
 impl CoarseSpace {
@@ -148,6 +152,7 @@ impl fmt::Display for CoarseOptions {
             (CoarseSpace::Geneo, _) => "GenEO",
             (CoarseSpace::Automatic, _) => "RGDSW or spectral",
             (CoarseSpace::GdswStar, _) => "GDSW*",
+            (CoarseSpace::Aggregation, _) => "smoothed aggregation",
             (CoarseSpace::Rgdsw, Weights::Equal) => "RGDSW (option 1)",
             (CoarseSpace::Rgdsw, Weights::InverseDistance) => "RGDSW (option 2.2)",
             (CoarseSpace::Rgdsw, Weights::Automatic) => "RGDSW",

@@ -2,13 +2,11 @@
 
 use std::rc::Rc;
 
-use bytemuck::Pod;
-
 use super::{Layout, Partition, Subdomain, SubdomainId, overlap, sharing};
 use crate::jagged::Jagged;
 use crate::linalg::{Import, MultiVector, Pattern};
 use crate::scalar::Scalar;
-use crate::threads::{Ragged, Threads};
+use crate::threads::Threads;
 
 /// How subdomains grow, unless the partition says what they cover.
 #[derive(Clone, Copy)]
@@ -131,32 +129,6 @@ impl<T: Scalar> Decomposition<T> {
             &local.slabs()[owned..],
             theirs,
         )
-    }
-
-    /// `fill(node, items)` writes one item for each row of each owned node.
-    pub fn map_rows<U: Pod + Send>(&self, fill: impl Fn(usize, &mut [U]) + Sync) -> Vec<U> {
-        let (pattern, starts) = (&self.pattern, self.pattern.local.starts());
-        let mut items = bytemuck::zeroed_vec(pattern.owned_rows());
-        self.threads.for_ranges(
-            pattern.owned_nodes(),
-            pattern.grain(),
-            Ragged(&mut items, starts),
-            |nodes, Ragged(items, _)| {
-                let first = starts[nodes.start];
-                nodes.for_each(|node| {
-                    fill(node, &mut items[starts[node] - first..starts[node + 1] - first])
-                });
-            },
-        );
-        items
-    }
-
-    /// In the owned rows.
-    pub fn diagonal(&self, values: &[T]) -> Vec<T> {
-        let local = &self.pattern.local;
-        self.map_rows(|node, diagonal| {
-            local.diagonal(node).zip(diagonal).for_each(|(place, entry)| *entry = values[place])
-        })
     }
 
     /// The first row of each subdomain's home, then the number of owned rows.

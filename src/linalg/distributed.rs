@@ -48,6 +48,11 @@ impl Numbering {
         self.owned
     }
 
+    /// With the ghosts.
+    pub fn len(&self) -> usize {
+        self.owned + self.ghosts().len()
+    }
+
     pub fn ghosts(&self) -> &[Address] {
         self.ghosts.keys()
     }
@@ -92,6 +97,31 @@ impl Pattern {
         [owned, &self.node_halo.fetch(|node| owned[node])].concat()
     }
 
+    /// One item for each owned row: `fill(node, its items)`.
+    pub fn map_rows<U: bytemuck::Pod + Send>(
+        &self,
+        threads: &Threads,
+        fill: impl Fn(usize, &mut [U]) + Sync,
+    ) -> Vec<U> {
+        let (starts, mut items) = (self.local.starts(), bytemuck::zeroed_vec(self.owned_rows()));
+        let output = Ragged(&mut items, starts);
+        threads.for_ranges(self.owned_nodes(), self.grain(), output, |nodes, Ragged(items, _)| {
+            let first = starts[nodes.start];
+            nodes.for_each(|node| {
+                fill(node, &mut items[starts[node] - first..starts[node + 1] - first])
+            });
+        });
+        items
+    }
+
+    /// In the owned rows.
+    pub fn diagonal<T: Scalar>(&self, values: &[T], threads: &Threads) -> Vec<T> {
+        let local = &self.local;
+        self.map_rows(threads, |node, diagonal| {
+            local.diagonal(node).zip(diagonal).for_each(|(place, entry)| *entry = values[place])
+        })
+    }
+
     /// How many nodes make a worthwhile task for a thread.
     pub fn grain(&self) -> usize {
         (GRAIN_VALUES * self.local.graph().len()).div_ceil(self.local.value_count().max(1))
@@ -116,6 +146,10 @@ impl<T: Scalar> DistributedMatrix<T> {
             .map(|neighbours| neighbours.iter().any(|&other| other as usize >= owned))
             .collect();
         Self { pattern, values, on_edge, threads, extended: RefCell::default() }
+    }
+
+    pub fn threads(&self) -> &Threads {
+        &self.threads
     }
 
     /// `y = b − A x`, or `A x` without `b`. The product is known to vanish at the `vanishing` nodes.

@@ -13,6 +13,7 @@ use crate::scalar::Scalar;
 /// Fills each of this rank's *targets* from a *source* item on some rank.
 ///
 /// All methods are collective, but talk only to the ranks concerned.
+#[derive(Clone)]
 pub struct Import {
     comm: Comm,
     targets: usize,
@@ -27,7 +28,7 @@ pub struct Import {
 }
 
 /// Local indices for each of some other ranks.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Route {
     ranks: Vec<u32>,
     indices: Jagged<u32>,
@@ -253,6 +254,21 @@ impl Import {
             store,
             || {},
         );
+    }
+
+    /// As [`Self::forward`] within one vector, whose last rows are the targets.
+    pub fn update_ghosts<T: Scalar>(&self, vector: &mut [T]) {
+        let (owned, ghosts) = vector.split_at_mut(vector.len() - self.targets);
+        let (load, store) = (|_, from| owned[from], |_, to: usize, value| ghosts[to] = value);
+        self.pass_columns([&self.sends, &self.receives], self.local(), 1, load, store, || {});
+    }
+
+    /// The adjoint of [`Self::update_ghosts`].
+    pub fn add_ghosts<T: Scalar>(&self, vector: &mut [T]) {
+        let (owned, ghosts) = vector.split_at_mut(vector.len() - self.targets);
+        let (load, store) = (|_, to| ghosts[to], |_, from: usize, value| owned[from] += value);
+        let local = self.local().map(|(from, to)| (to, from));
+        self.pass_columns([&self.receives, &self.sends], local, 1, load, store, || {});
     }
 
     /// Makes `extended` the rows of `owned` followed by the targets.

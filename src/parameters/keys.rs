@@ -167,10 +167,12 @@ sections! {
         Added "Overlap Type": Choice(&["Algebraic", "Geometric"]), "", "Short for `OverlappingOperator Type`, and keeps unke's defaults.";
         Added "Combine": Choice(&names::COMBINES.names), "", "As `Combine Values in Overlap`, but keeps unke's defaults. Sweep solves on the subdomains in turn, Symmetric Sweep forward and back for CG, and Multiplicative within each rank.";
         Added "First Layer": Choice(&names::FIRST_LAYERS.names), "", "With a coarse space, the first layer of overlap: the neighbours of the subdomain with its interface, as in FROSch; those of its own nodes; or the interface alone.";
-        Added "Coarse Space": Choice(&names::SPACES.names), "", "The space of every block that has one; Spectral and GenEO span all blocks. It keeps unke's defaults.";
+        Added "Coarse Space": Choice(&names::SPACES.names), "", "The space of every block that has one; Spectral and GenEO span all blocks, and Aggregation makes each node a subdomain. It keeps unke's defaults.";
+        Added "Restriction": Choice(&names::RESTRICTIONS.names), "", "For Aggregation: the transpose of the prolongation, as CG needs, or sums over the aggregates, which suit convection.";
         Added "Spectral Threshold": Real, "", "Modes with a larger ratio of energies are kept. If unset, 0.025 for Spectral and 3 for GenEO.";
         Added "Spectral Modes": Count(1), "64", "The most modes that Spectral and GenEO keep on a subdomain.";
         Added "Reuse": Choice(&names::REUSES.names), "", "Short for the `Reuse` keys of the coarse operator, and keeps unke's defaults.";
+        Added "Expected Solves": Count(1), "1", "How many right-hand sides will be solved for with each matrix. With more, the plan may factor it whole.";
         Added "Subdomain Size": Count(1), "", "Subdomains of about this many rows: boxes if all nodes have coordinates, else METIS parts.";
         Added "Subdomains": Count(1), "", "The number of subdomains over all ranks.";
         Added "Levels": Count(1), "", "The number of levels. Those without a list of their own follow the last that has one.";

@@ -1,5 +1,6 @@
 //! What lists call the values of each choice, for reading and for writing.
 
+use crate::aggregation::Restriction;
 use crate::coarse::{CoarseSpace, NullSpace};
 use crate::decomposition::FirstLayer;
 use crate::plan::{Combine, LevelCombination, Reuse};
@@ -56,7 +57,12 @@ names! {
         "RGDSW" => Rgdsw,
         "Spectral" => Spectral,
         "GenEO" => Geneo,
+        "Aggregation" => Aggregation,
         "Automatic" => Automatic,
+    }
+    RESTRICTIONS: Restriction {
+        "Smoothed" => Smoothed,
+        "Plain" => Plain,
     }
     NULL_SPACES: NullSpace {
         "Constants" => Constants,

@@ -3,7 +3,8 @@
 use super::inner;
 use super::keys::{PRECONDITIONER, SOLVER};
 use super::names::{
-    COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, REUSES, SPACES,
+    COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, RESTRICTIONS,
+    REUSES, SPACES,
 };
 use super::reader::{Asked, Note, Reader};
 use crate::coarse::{Coupling, Modes};
@@ -191,6 +192,7 @@ fn with_added_keys(mut options: Options, list: &Reader<'_>) -> Result<Options> {
     options.robin_parameter = Complex64::new(list.real("Alpha")?, list.real("Alpha Imaginary")?);
     options.combine = COMBINES.value(&list.text("Combine")?).unwrap_or(options.combine);
     options.first_layer = FIRST_LAYERS.value(&list.text("First Layer")?);
+    options.restriction = RESTRICTIONS.value(&list.text("Restriction")?);
     if let Some(space) = SPACES.value(&list.text("Coarse Space")?) {
         set_coarse_space(&mut options, space);
     }
@@ -209,6 +211,7 @@ fn with_added_keys(mut options: Options, list: &Reader<'_>) -> Result<Options> {
     let (count, size) = (list.given_count("Subdomains")?, list.given_count("Subdomain Size")?);
     options.subdomains =
         count.map(Subdomains::Count).or(size.map(Subdomains::Size)).unwrap_or(options.subdomains);
+    options.expected_solves = list.count("Expected Solves")?;
     options.levels = list.given_count("Levels")?.or(options.levels);
     options.threads = list
         .given_count("Threads")?

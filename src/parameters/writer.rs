@@ -1,7 +1,8 @@
 //! From a plan to the list that selects it: the reverse of `translate`.
 
 use super::names::{
-    COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, REUSES, SPACES,
+    COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, RESTRICTIONS,
+    REUSES, SPACES,
 };
 use super::xml;
 use crate::coarse::{CoarseOptions, CoarseSpace, Weights};
@@ -49,6 +50,19 @@ fn kind(options: &Options) -> &'static str {
 /// The first of these levels, with the others inside it.
 fn levels(plans: &[LevelPlan]) -> Result<ParameterList> {
     let options = &plans[0].options;
+    if options.aggregates() {
+        let last = &plans[plans.len() - 1].options;
+        let coarsest = if last.aggregates() { &last.coarse_solver } else { &last.local_solver };
+        let blocks = list().with("1", block(options.field_options().of(0)));
+        let operator = list().with("Blocks", blocks).with("CoarseSolver", solver(coarsest)?);
+        return Ok(list()
+            .with("FROSch Preconditioner Type", kind(options))
+            .with("Coarse Space", SPACES.name(CoarseSpace::Aggregation))
+            .with("Restriction", RESTRICTIONS.name(options.restriction.unwrap_or_default()))
+            .with("Reuse", REUSES.name(options.reuse))
+            .with("Levels", plans.len().max(2))
+            .with("IPOUHarmonicCoarseOperator", operator));
+    }
     let own = list().with("FROSch Preconditioner Type", kind(options));
     let own = match options.subdomains {
         Subdomains::Count(count) => own.with("Subdomains", count),
@@ -119,7 +133,10 @@ fn block(field: &CoarseOptions) -> ParameterList {
     let modes = || ENTITIES.into_iter().zip(field.entity_modes);
     match field.space {
         CoarseSpace::None => block.with("Use For Coarse Space", false),
-        CoarseSpace::Spectral | CoarseSpace::Geneo | CoarseSpace::Automatic => block,
+        CoarseSpace::Spectral
+        | CoarseSpace::Geneo
+        | CoarseSpace::Automatic
+        | CoarseSpace::Aggregation => block,
         CoarseSpace::Nicolaides => block.with("InterfacePartitionOfUnity", unity),
         CoarseSpace::Gdsw if modes().all(|(_, modes)| modes.translations == modes.rotations) => {
             let chosen = modes()

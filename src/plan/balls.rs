@@ -1,5 +1,5 @@
-//! The size of a compact subdomain, from how balls grow in the graph of the matrix. That sees the
-//! dimension and the stencil without being told either.
+//! The sizes of a compact subdomain and of a separator, from how balls grow in the graph of the
+//! matrix. That sees the dimension and the stencil without being told either.
 
 use crate::comm::Post;
 use crate::indices::scrambled;
@@ -45,6 +45,25 @@ pub fn compact_rows(pattern: &Pattern, id: impl Fn(usize) -> i64) -> usize {
     }
     // Balls that meet the boundary stop early, so the largest speaks for the interior.
     rows.into_iter().fold(0.0, f64::max) as usize
+}
+
+/// The rows in the largest layer of a ball that grows from the first node until it holds all that it
+/// can reach. A dissection's first separator is about half of that. Collective.
+pub fn cross_section(pattern: &Pattern) -> usize {
+    let Pattern { comm, local, numbering, .. } = pattern;
+    let mut is_within = vec![false; pattern.owned_nodes()];
+    let has_first = comm.sum_below(is_within.len()) == 0 && !is_within.is_empty();
+    let (mut layer, mut largest) = (if has_first { vec![0_u32] } else { Vec::new() }, 0);
+    loop {
+        layer.retain(|&node| !std::mem::replace(&mut is_within[node as usize], true));
+        match comm.sum(layer.iter().map(|&node| local.size(node as usize)).sum()) {
+            0 => return largest,
+            rows => largest = largest.max(rows),
+        }
+        let others = layer.iter().flat_map(|&node| &local.graph()[node as usize]);
+        let steps = others.map(|&other| numbering.address(other as usize));
+        layer = steps.map(|to| (to.rank, to.index)).collect::<Post<_>>().deliver_flat(comm);
+    }
 }
 
 /// The `[node, ball]` of the centres that this rank owns: in each ball, the lowest lot. Collective.

@@ -3,7 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::Options;
+use crate::decomposition::Subdomains;
+use crate::krylov::KrylovMethod;
 use crate::problem::Cut;
+
+/// Nodes that are given in a poor order are sorted into groups of about this many rows.
+pub(super) const GROUP_ROWS: usize = 1000;
 
 /// The size of one level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +41,10 @@ pub struct LevelPlan {
     /// Without subdomains until they have been cut.
     pub size: LevelSize,
     pub removes_mean_pressure: bool,
+    /// Whether the level above repeats its coarse correction, as in a W-cycle.
+    pub is_visited_twice: bool,
+    /// The method with which a few iterations are to show that the plan suits the matrix.
+    pub trial: Option<KrylovMethod>,
     /// A choice that has none is the user's.
     pub(super) reasons: BTreeMap<Topic, String>,
 }
@@ -43,7 +52,24 @@ pub struct LevelPlan {
 impl LevelPlan {
     pub(super) fn new(options: Options, cut: Cut, rows: usize) -> Self {
         let size = LevelSize { rows, subdomains: 0 };
-        Self { options, cut, size, removes_mean_pressure: false, reasons: BTreeMap::new() }
+        Self {
+            options,
+            cut,
+            size,
+            removes_mean_pressure: false,
+            is_visited_twice: false,
+            trial: None,
+            reasons: BTreeMap::new(),
+        }
+    }
+
+    /// What the nodes are to be cut into.
+    pub fn parts(&self) -> Subdomains {
+        if self.options.aggregates() {
+            Subdomains::Size(GROUP_ROWS)
+        } else {
+            self.options.subdomains
+        }
     }
 
     /// Records a reason, and returns the options for the choice to be made in.

@@ -4,6 +4,7 @@ use super::balls::compact_rows;
 use super::{Options, ValueFacts};
 use crate::comm::Comm;
 use crate::decomposition::Subdomains;
+use crate::linalg::{MultiVector, Pattern};
 use crate::problem::{Description, DofOrdering, Nodes, Row};
 use crate::scalar::Scalar;
 
@@ -12,6 +13,8 @@ pub struct Diagnosis {
     pub ranks: usize,
     pub rows: usize,
     pub nodes: usize,
+    /// Of the matrix in node blocks.
+    pub entries: usize,
     /// By their numbers, of which some may be unused.
     pub fields: Vec<FieldFacts>,
     pub ordering: DofOrdering,
@@ -23,8 +26,23 @@ pub struct Diagnosis {
     /// See [`Hubs`](crate::problem::Hubs).
     pub dense_rows: usize,
     pub values: ValueFacts,
-    /// Whether an earlier plan for this problem has failed.
-    pub has_failed: bool,
+    pub is_complex: bool,
+    /// How many null space vectors are given.
+    pub given_modes: usize,
+    /// Whether the ranks have about equal shares, in which neighbours are near each other.
+    pub is_in_order: bool,
+    pub failed: Failed,
+}
+
+/// The last of the earlier plans for a problem.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Failed {
+    #[default]
+    Nothing,
+    Aggregation,
+    Subdomains,
+    /// Aggregation works, but would take longer than factoring the whole matrix.
+    Speed,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -65,6 +83,7 @@ impl Diagnosis {
             ranks: comm.size(),
             rows: comm.sum(pattern.owned_rows()),
             nodes: comm.sum(pattern.owned_nodes()),
+            entries: comm.sum(pattern.local.value_count()),
             ordering: description.ordering,
             has_places: spanned > 0
                 && fields.iter().all(|field| field.dofs == 0 || field.dimension > 0),
@@ -84,6 +103,9 @@ impl Diagnosis {
             } else {
                 0
             },
+            is_complex: !T::IS_REAL,
+            given_modes: description.null_space.as_ref().map_or(0, MultiVector::columns),
+            is_in_order: is_in_order(pattern),
             ..Self::default()
         }
     }
@@ -96,6 +118,22 @@ impl Diagnosis {
     pub fn is_scalar(&self) -> bool {
         self.has_one_field() && self.rows == self.nodes
     }
+}
+
+/// Collective.
+fn is_in_order(pattern: &Pattern) -> bool {
+    /// Nodes this far apart are still in the cache, and mostly in one run of a sweep.
+    const NEAR: usize = 4096;
+    const SAMPLES: usize = 500;
+    let (comm, graph, nodes) = (&pattern.comm, pattern.local.graph(), pattern.owned_nodes());
+    let (mut near, mut all) = (0, 0);
+    for node in (0..nodes).step_by(nodes / SAMPLES + 1) {
+        let is_near =
+            |&&other: &&u32| (other as usize) < nodes && node.abs_diff(other as usize) < NEAR;
+        (near, all) = (near + graph[node].iter().filter(is_near).count(), all + graph[node].len());
+    }
+    let (most, total) = (comm.max(nodes as i64) as usize, comm.sum(nodes));
+    3 * comm.sum(near) >= 2 * comm.sum(all) && 3 * most * comm.size() <= 4 * total
 }
 
 /// How many axes it takes to reach the last along which the coordinates vary. Collective.

@@ -6,7 +6,8 @@ use super::choices::Topic;
 use super::diagnosis::FieldFacts;
 use super::json::{array, object, string};
 use super::values::Symmetry;
-use super::{Diagnosis, LevelPlan};
+use super::{Diagnosis, Failed, LevelPlan};
+use crate::aggregation::Restriction;
 use crate::coarse::NullSpace;
 use crate::decomposition::{FirstLayer, Subdomains};
 use crate::problem::Cut;
@@ -41,7 +42,7 @@ struct Choice<'a> {
 impl Plan {
     /// Whether the first plan failed, so that this one factors the whole matrix.
     pub fn is_fallback(&self) -> bool {
-        self.diagnosis.has_failed
+        self.diagnosis.failed == Failed::Subdomains
     }
 
     /// One object with the `diagnosis`, the `ranks`, the `threads` and the `levels`. A level has its
@@ -99,15 +100,16 @@ impl Plan {
         let options = &level.options;
         let (is_cut, is_finest) = (level.size.subdomains > 1, level.cut != Cut::Subregions);
         let corrects = is_cut && options.has_coarse_space();
+        let factors = !options.aggregates();
         let all = [
             (true, Topic::Subdomains, "subdomains", subdomains(level)),
-            (is_cut, Topic::Overlap, "overlap", overlap(level)),
+            (is_cut && factors, Topic::Overlap, "overlap", overlap(level)),
             (is_cut, Topic::Combine, "combine", options.combine.name().into()),
-            (true, Topic::LocalSolver, "local solver", options.local_solver.to_string()),
-            (corrects, Topic::CoarseSpace, "coarse space", options.coarse_spaces()),
+            (factors, Topic::LocalSolver, "local solver", options.local_solver.to_string()),
+            (corrects, Topic::CoarseSpace, "coarse space", coarse_space(level)),
             (corrects && is_finest, Topic::NullSpace, "null space", self.null_spaces(level)),
             (
-                corrects,
+                corrects && factors,
                 Topic::LevelCombination,
                 "level combination",
                 options.level_combination.name().into(),
@@ -142,6 +144,13 @@ impl Plan {
 
 fn subdomains(level: &LevelPlan) -> String {
     let kind = match level.cut {
+        Cut::Subregions if level.is_visited_twice => return "single nodes, visited twice".into(),
+        Cut::Nothing | Cut::Subregions if level.options.aggregates() => {
+            return "single nodes".into();
+        }
+        _ if level.options.aggregates() => {
+            return "single nodes, sorted to be near their neighbours".into();
+        }
         _ if level.size.subdomains <= 1 => return "the whole matrix".into(),
         Cut::Overlap | Cut::Cells => "sets of cells",
         Cut::Labels => return "the given parts".into(),
@@ -149,13 +158,18 @@ fn subdomains(level: &LevelPlan) -> String {
         Cut::Boxes(_) => "boxes",
         Cut::BoxesOfEachRank => "boxes within each rank",
         Cut::Graph if level.options.subdomains == Subdomains::OnePerRank => "each rank's rows",
-        Cut::Graph => "METIS parts",
+        Cut::Graph | Cut::Nothing => "METIS parts",
         Cut::Subregions => "unions of the subdomains above",
     };
     match level.options.subdomains {
         Subdomains::Size(rows) => format!("{kind} of about {rows} rows"),
         _ => kind.into(),
     }
+}
+
+fn coarse_space(level: &LevelPlan) -> String {
+    let is_plain = level.options.restriction == Some(Restriction::Plain);
+    level.options.coarse_spaces() + if is_plain { ", with a plain restriction" } else { "" }
 }
 
 fn overlap(level: &LevelPlan) -> String {

@@ -17,7 +17,7 @@ pub fn has_jumps<T: Scalar>(
 ) -> bool {
     let Decomposition { pattern, subdomains, sharers, .. } = decomposition;
     let (comm, local) = (&pattern.comm, &pattern.local);
-    let diagonal = decomposition.diagonal(values);
+    let diagonal = decomposition.pattern.diagonal(values, &decomposition.threads);
     let stiffness = |node: usize| {
         let free = local.rows(node).filter(|&row| !dirichlet[row]);
         free.map(|row| diagonal[row].re()).fold(0.0, f64::max)

@@ -17,8 +17,9 @@ pub mod rules;
 mod summary;
 mod values;
 
+pub use balls::cross_section;
 pub use choices::{LevelPlan, LevelSize};
-pub use diagnosis::Diagnosis;
+pub use diagnosis::{Diagnosis, Failed};
 pub use explanation::Plan;
 pub use jumps::has_jumps;
 pub use pressures::{Pressure, find_pressures};

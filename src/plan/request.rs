@@ -1,6 +1,7 @@
 //! What the user asks for. Whatever is left automatic is the plan's to choose.
 
 use crate::Complex64;
+use crate::aggregation::Restriction;
 use crate::coarse::{CoarseOptions, CoarseSpace, Extension, FieldOptions};
 use crate::comm::Comm;
 use crate::decomposition::{FirstLayer, Subdomains};
@@ -62,7 +63,7 @@ pub enum LevelCombination {
 pub enum Reuse {
     /// The result equals a fresh build.
     Nothing,
-    /// The coarse basis. The coarse matrix follows the new values.
+    /// The coarse basis. The coarse matrix follows the new values. Aggregation keeps nothing.
     CoarseBasis,
     /// The whole coarse correction.
     CoarseMatrix,
@@ -102,10 +103,15 @@ pub struct Options {
     pub next_level: Option<Box<Options>>,
     /// Nothing by default.
     pub reuse: Reuse,
+    /// How many right-hand sides will be solved for with each matrix; 1 by default. With more, a
+    /// dearer set-up may pay.
+    pub expected_solves: usize,
     /// Threads a rank; only the finest level's counts. By default, the rank's share of its cores.
     pub threads: Option<usize>,
     /// Automatic if `None`. Without a coarse space it is always around the own nodes.
     pub(crate) first_layer: Option<FirstLayer>,
+    /// For aggregation. Automatic if `None`.
+    pub(crate) restriction: Option<Restriction>,
     /// Whether a disconnected interface entity is split into its pieces.
     pub(crate) split_entities: bool,
     /// See [`Threads::new`](crate::threads::Threads::new). Hosts in other languages have no rayon.
@@ -128,8 +134,10 @@ impl Default for Options {
             levels: None,
             next_level: None,
             reuse: Reuse::Nothing,
+            expected_solves: 1,
             threads: None,
             first_layer: None,
+            restriction: None,
             split_entities: true,
             caller_joins_threads: false,
         }
@@ -181,6 +189,10 @@ impl Options {
         solvers.into_iter().any(|solver| solver.host_list().is_some())
     }
 
+    pub(crate) fn aggregates(&self) -> bool {
+        self.field_options().of(0).space == CoarseSpace::Aggregation && self.has_coarse_space()
+    }
+
     pub(crate) fn is_geneo(&self) -> bool {
         self.coarse.space == CoarseSpace::Geneo && self.has_coarse_space()
     }
@@ -223,6 +235,12 @@ impl Options {
                 Parameter,
                 "GenEO needs Neumann matrices, which only the finest level has; choose the spectral space below it"
             );
+            ensure!(
+                !level.aggregates() || std::ptr::eq(level, self),
+                Parameter,
+                "aggregation can begin only on the finest level; choose another coarse space below it"
+            );
+            ensure!(level.expected_solves > 0, Parameter, "the expected solves must be at least 1");
             level.coarse.check()?;
             level.subdomains.check()
         }))?;

@@ -4,7 +4,7 @@ use super::Options;
 use crate::decomposition::Subdomains;
 use crate::error::Result;
 use crate::linalg::{DIRICHLET_DOMINANCE, Structure};
-use crate::problem::{NodeSize, Problem};
+use crate::problem::{NodeSize, Problem, Row};
 use crate::scalar::Scalar;
 
 /// About so many rows of each rank speak for the rest, with at most so many entries each.
@@ -18,6 +18,12 @@ const CANCELLED: f64 = 1e-6;
 const SYMMETRIC: f64 = 1e-10;
 const NEARLY_SYMMETRIC: f64 = 1e-2;
 
+/// A share of the rows.
+const MANY: f64 = 0.1;
+
+/// `μ / (λ + 2μ)` at a Poisson's ratio of 0.4975.
+const INCOMPRESSIBLE: f64 = 0.005;
+
 /// The default stands for values that are not known yet.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ValueFacts {
@@ -25,6 +31,12 @@ pub struct ValueFacts {
     pub has_zero_diagonal: bool,
     /// Looked for only if the nodes are not described, and the request is one that unke tunes.
     pub node_size: Option<NodeSize>,
+    /// Whether many rows sum to the opposite sign of their diagonal, as no diffusion makes them.
+    pub has_deficits: bool,
+    /// Whether some couplings have the sign of the diagonal, unlike those of an M-matrix.
+    pub has_mixed_signs: bool,
+    /// Whether it is a solid that yields far more easily to shear than to compression.
+    pub is_incompressible: bool,
 }
 
 /// With or without conjugation, and apart from the rows and columns of boundary conditions.
@@ -42,6 +54,7 @@ impl ValueFacts {
         let (comm, structure) = (problem.comm(), &*problem.structure);
         structure.check_value_count(values.len())?;
         let rows = Rows { structure, values };
+        let unknowns = &problem.description.rows;
         let is_tuned =
             request.subdomains == Subdomains::Automatic || request.coarse.space.is_spectral();
         let seeks_nodes = is_tuned && !comm.any(problem.description.tells_nodes());
@@ -49,6 +62,9 @@ impl ValueFacts {
             symmetry: rows.symmetry(),
             has_zero_diagonal: comm
                 .any((0..structure.ids.len()).any(|row| rows.lacks_diagonal(row))),
+            has_deficits: rows.share(|row| rows.has_deficit(row)) > MANY,
+            has_mixed_signs: rows.share(|row| rows.has_mixed_signs(row)) > MANY,
+            is_incompressible: rows.shear_share(unknowns) < INCOMPRESSIBLE,
             node_size: seeks_nodes.then(|| rows.node_size()).flatten(),
         })
     }
@@ -77,7 +93,11 @@ impl<T: Scalar> Rows<'_, T> {
     }
 
     fn lacks_diagonal(&self, row: usize) -> bool {
-        !self.entries(row).any(|(column, value)| column == row && value != T::ZERO)
+        let graph = self.structure.pattern.local.graph();
+        // Rows are mostly sorted.
+        let guess = graph[row].binary_search(&(row as u32));
+        !guess.is_ok_and(|place| self.values[graph.range(row).start + place] != T::ZERO)
+            && !self.entries(row).any(|(column, value)| column == row && value != T::ZERO)
     }
 
     fn is_fixed(&self, row: usize) -> bool {
@@ -86,10 +106,68 @@ impl<T: Scalar> Rows<'_, T> {
         others.sum::<f64>() <= DIRICHLET_DOMINANCE * self.entry(row, row).modulus()
     }
 
+    fn free_samples(&self) -> impl Iterator<Item = usize> {
+        self.samples().filter(|&row| !self.is_fixed(row))
+    }
+
+    /// Of the rows without a boundary condition. Collective.
+    fn share(&self, holds: impl Fn(usize) -> bool) -> f64 {
+        let vote = |[some, all]: [f64; 2], row| [some + f64::from(holds(row)), all + 1.0];
+        let mut counts = self.free_samples().fold([0.0; 2], vote);
+        self.structure.pattern.comm.sum_each(&mut counts);
+        counts[0] / counts[1]
+    }
+
+    /// The real parts of a row, over that of its diagonal.
+    fn relative_entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let diagonal = self.entry(row, row).re();
+        self.entries(row).map(move |(column, value)| (column, value.re() / diagonal))
+    }
+
+    fn has_deficit(&self, row: usize) -> bool {
+        self.relative_entries(row).map(|entry| entry.1).sum::<f64>() < -CANCELLED
+    }
+
+    fn has_mixed_signs(&self, row: usize) -> bool {
+        self.relative_entries(row).any(|(column, value)| column != row && value > CANCELLED)
+    }
+
+    /// The energy of a displacement that grows across its direction, over that of one that grows
+    /// along it: `μ / (λ + 2μ)` for an isotropic solid, and NaN for what is no solid. Collective.
+    fn shear_share(&self, unknowns: &[Row]) -> f64 {
+        let mut energies = [0.0; 2];
+        for row in self.free_samples() {
+            let Row { component, dofs, position, .. } = unknowns[row];
+            let is_inside = self.entries(row).all(|(column, _)| column < unknowns.len());
+            if !is_inside || !(2..=3).contains(&dofs) {
+                continue;
+            }
+            let alike =
+                self.relative_entries(row).filter(|entry| unknowns[entry.0].component == component);
+            // Each row has one vote, whatever the size of its elements.
+            let (mut own, mut reach) = ([0.0; 2], 0.0_f64);
+            for (column, value) in alike {
+                for axis in 0..dofs {
+                    let square = (unknowns[column].position[axis as usize]
+                        - position[axis as usize])
+                        .powi(2);
+                    own[usize::from(axis == component)] -= value * square;
+                    reach = reach.max(square);
+                }
+            }
+            if (own[0] + own[1]).is_finite() && reach > 0.0 {
+                energies[0] += own[0] / reach / f64::from(dofs - 1);
+                energies[1] += own[1] / reach;
+            }
+        }
+        self.structure.pattern.comm.sum_each(&mut energies);
+        energies[0] / energies[1]
+    }
+
     /// Collective.
     fn symmetry(&self) -> Symmetry {
         let (mut apart, owned) = ([0.0; 3], self.structure.ids.len());
-        for row in self.samples().filter(|&row| !self.is_fixed(row)) {
+        for row in self.free_samples() {
             let columns = self.entries(row).map(|entry| entry.0).take(SAMPLED_ENTRIES);
             let mut sums = [0.0; 3];
             for column in columns.filter(|&at| at < owned && at != row && !self.is_fixed(at)) {

@@ -36,6 +36,8 @@ pub enum Cut {
     Graph,
     /// Unions of the subdomains of the level above.
     Subregions,
+    /// They are single nodes, which stay where they are.
+    Nothing,
 }
 
 /// Nodes that the user has not described: so many consecutive rows each.

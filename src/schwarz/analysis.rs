@@ -3,12 +3,15 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::finest::Finest;
 use super::level::Level;
+use super::placed::Placed;
+use super::pointwise::pointwise;
 use crate::error::{Result, ensure};
 use crate::linalg::{Grouping, Import};
 use crate::local::{Context, HostSolvers};
-use crate::plan::{Diagnosis, LevelPlan, Options, ValueFacts, rules};
-use crate::problem::{Hubs, Nodes, Problem};
+use crate::plan::{Diagnosis, Failed, LevelPlan, Options, ValueFacts, rules};
+use crate::problem::{Cut, Hubs, Nodes, Problem};
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
@@ -20,8 +23,7 @@ pub struct Brief<T: Scalar> {
     pub request: Options,
     pub host_solvers: Option<Arc<HostSolvers<T>>>,
     pub values: ValueFacts,
-    /// See [`Diagnosis::has_failed`].
-    pub has_failed: bool,
+    pub failed: Failed,
 }
 
 pub struct Analysis<T: Scalar> {
@@ -30,9 +32,11 @@ pub struct Analysis<T: Scalar> {
     /// If there are any, the levels have only the sparse part of the matrix.
     pub hubs: Option<Hubs<T>>,
     pub grouping: Grouping,
-    pub level: Level<T>,
+    pub level: Box<dyn Finest<T>>,
     /// Fills the user's rows from the finest level's.
     pub to_user: Import,
+    /// Whether that changes nothing, on any rank.
+    pub keeps_order: bool,
 }
 
 impl<T: Scalar> Analysis<T> {
@@ -57,8 +61,8 @@ impl<T: Scalar> Analysis<T> {
         let context = Context { threads, host_solvers };
         let mut analysis = Self::without(Hubs::find(&problem.structure)?, brief, &context, None)?;
         // A direct solve is to be exact, and its ordering copes with hubs.
-        if analysis.hubs.is_some() && analysis.level.plan.size.subdomains <= 1 {
-            analysis = Self::without(None, brief, &context, Some(analysis.level.plan))?;
+        if analysis.hubs.is_some() && analysis.level.plan().size.subdomains <= 1 {
+            analysis = Self::without(None, brief, &context, Some(analysis.level.plan().clone()))?;
         }
         Ok(Self { threads_reason, ..analysis })
     }
@@ -76,7 +80,7 @@ impl<T: Scalar> Analysis<T> {
         let diagnosis = Rc::new(Diagnosis {
             dense_rows: hubs.as_ref().map_or(0, |hubs| hubs.count),
             values: brief.values,
-            has_failed: brief.has_failed,
+            failed: brief.failed,
             ..Diagnosis::new(description, &nodes, &brief.request)
         });
         let plan =
@@ -85,21 +89,37 @@ impl<T: Scalar> Analysis<T> {
             let null_space = plan.options.field_options().of(field).null_space;
             (null_space, diagnosis.fields[field as usize].dimension)
         });
-        let partition = nodes.partition(plan.cut, plan.options.subdomains, &layout, threads)?;
+        let partition = (plan.cut != Cut::Nothing)
+            .then(|| nodes.partition(plan.cut, plan.parts(), &layout, threads))
+            .transpose()?;
         let grouping = nodes.into_grouping();
-        let (level, addresses) =
-            Level::new(&grouping.pattern, &layout, &partition, plan, &diagnosis, context, 1)?;
-        let sources: Vec<_> = grouping.block_rows().map(|row| addresses[row]).collect();
-        let to_user = Import::new(brief.problem.comm(), &sources);
-        Ok(Self { diagnosis, threads_reason: "", hubs, grouping, level, to_user })
+        let pattern = &grouping.pattern;
+        let (level, addresses): (Box<dyn Finest<T>>, _) = match partition {
+            Some(partition) if !plan.options.aggregates() => {
+                let (level, addresses) =
+                    Level::new(pattern, &layout, &partition, plan, &diagnosis, context, 1)?;
+                (Box::new(level), Some(addresses))
+            }
+            _ => {
+                let (placed, addresses) = Placed::new(pattern, layout, partition.as_ref(), threads);
+                (pointwise(placed, plan, &diagnosis, context), addresses)
+            }
+        };
+        let source = |row| addresses.as_ref().map_or(pattern.comm.address(row), |all| all[row]);
+        let sources: Vec<_> = grouping.block_rows().map(source).collect();
+        let stays = (0..sources.len()).all(|row| sources[row] == pattern.comm.address(row));
+        let keeps_order = !pattern.comm.any(!stays || level.rows() != sources.len());
+        let to_user = Import::new(&pattern.comm, &sources);
+        Ok(Self { diagnosis, threads_reason: "", hubs, grouping, level, to_user, keeps_order })
     }
 
     /// Whether it is what `brief` would give now that the facts about the values have changed. If
     /// so, it takes them in.
     pub fn adopts(&mut self, brief: &Brief<T>) -> bool {
         let now = Diagnosis { values: brief.values, ..Diagnosis::clone(&self.diagnosis) };
-        let choices =
-            |diagnosis| rules::finest_level(&brief.request, diagnosis).map(|plan| plan.options);
+        let choices = |diagnosis| {
+            rules::finest_level(&brief.request, diagnosis).map(|plan| (plan.options, plan.trial))
+        };
         let fits = now.values.node_size == self.diagnosis.values.node_size
             && choices(&now) == choices(&self.diagnosis);
         if fits {

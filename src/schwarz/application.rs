@@ -10,7 +10,7 @@ use crate::scalar::Scalar;
 impl<T: Scalar> Schwarz<T> {
     /// The preconditioner in the level's order.
     pub(crate) fn level(&self) -> &dyn Operator<T> {
-        &self.analysis.level
+        &*self.analysis.level
     }
 
     /// The user's matrix, dense rows included, in the level's order.
@@ -51,6 +51,9 @@ impl<T: Scalar> Schwarz<T> {
         y: &mut MultiVector<T>,
     ) -> Result<()> {
         y.reshape(x.rows(), x.columns());
+        if self.analysis.keeps_order {
+            return operator.apply(mode, x, y);
+        }
         let [input, output] = &mut *self.vectors.borrow_mut();
         self.to_level(x, input);
         output.reshape(input.rows(), input.columns());
@@ -85,12 +88,12 @@ struct WholeMatrix<'a, T: Scalar>(&'a Analysis<T>);
 
 impl<T: Scalar> Operator<T> for WholeMatrix<'_, T> {
     fn rows(&self) -> usize {
-        self.0.level.matrix.rows()
+        self.0.level.matrix().rows()
     }
 
     fn apply(&self, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
         let Analysis { level, hubs, to_user, .. } = self.0;
-        level.matrix.apply(mode, x, y)?;
+        level.matrix().apply(mode, x, y)?;
         hubs.iter().try_for_each(|hubs| hubs.add_rest(to_user, mode, x, y))
     }
 }

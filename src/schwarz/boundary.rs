@@ -1,8 +1,8 @@
 //! The rows of the finest level that have boundary conditions.
 
-use crate::coarse::dirichlet_rows;
-use crate::decomposition::Decomposition;
+use crate::coarse::owned_dirichlet_rows;
 use crate::krylov::BoundaryRows;
+use crate::linalg::DistributedMatrix;
 use crate::scalar::Scalar;
 
 /// A Dirichlet row is a penalty if its diagonal is this much larger than that of any other row.
@@ -16,10 +16,10 @@ pub struct Boundary<T> {
 
 impl<T: Scalar> Boundary<T> {
     /// Collective.
-    pub fn find(decomposition: &Decomposition<T>, values: &[T]) -> Self {
-        let (comm, dirichlet) =
-            (&decomposition.pattern.comm, dirichlet_rows(decomposition, values));
-        let diagonal = decomposition.diagonal(values).into_iter().enumerate();
+    pub fn find(matrix: &DistributedMatrix<T>) -> Self {
+        let (DistributedMatrix { pattern, values, .. }, threads) = (matrix, matrix.threads());
+        let (comm, dirichlet) = (&pattern.comm, owned_dirichlet_rows(pattern, values, threads));
+        let diagonal = pattern.diagonal(values, threads).into_iter().enumerate();
         let rows = |fixed: bool| {
             diagonal
                 .clone()

@@ -1,14 +1,12 @@
 //! The life cycle of the preconditioner: analysis, numeric phases, and a second plan if one fails.
 
 use std::any::Any;
-use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::analysis::{Analysis, Brief};
 use super::boundary::Boundary;
-use super::level::Level;
 use super::optimized::{check_robin_parameter, robin_parameter};
 use crate::Complex64;
 use crate::comm::Comm;
@@ -16,7 +14,7 @@ use crate::decomposition::LocalProblems;
 use crate::error::{ErrorKind, Result, ensure};
 use crate::linalg::{Matrix, MultiVector, Operator};
 use crate::local::HostSolvers;
-use crate::plan::{LevelSize, Options, Plan, Reuse, ValueFacts, rules};
+use crate::plan::{Failed, LevelPlan, LevelSize, Options, Plan, Reuse, ValueFacts, rules};
 use crate::problem::{Description, Problem, Unknowns};
 use crate::scalar::Scalar;
 use crate::threads::Threads;
@@ -106,7 +104,7 @@ impl<T: Scalar> Schwarz<T> {
         if !optimized {
             return Ok(());
         }
-        self.analysis.level.release_factors();
+        self.release_factors();
         if self.stage == Stage::Analyzed {
             return Ok(());
         }
@@ -116,17 +114,17 @@ impl<T: Scalar> Schwarz<T> {
 
     /// The levels, finest first.
     pub fn levels(&self) -> Vec<LevelSize> {
-        self.each_level().map(|level| level.plan.size).collect()
+        self.level_plans().iter().map(|plan| plan.size).collect()
     }
 
     /// The options of the finest level, with the choices made that were automatic.
     pub fn options(&self) -> &Options {
-        &self.analysis.level.plan.options
+        &self.analysis.level.plan().options
     }
 
     /// What was chosen for this matrix, and why.
     pub fn plan(&self) -> Plan {
-        let mut levels: Vec<_> = self.each_level().map(|level| level.plan.clone()).collect();
+        let mut levels = self.level_plans();
         levels[0].options.robin_parameter = self.brief.request.robin_parameter;
         let Analysis { diagnosis, threads_reason, .. } = &self.analysis;
         Plan {
@@ -174,7 +172,8 @@ impl<T: Scalar> Schwarz<T> {
         }
         let problem = Problem { structure: new.clone(), ..self.brief.problem.clone() };
         let values = ValueFacts::of(&problem, &self.brief.request, matrix.values())?;
-        *self = self.anew(Brief { problem, values, has_failed: false, ..self.brief.clone() })?;
+        *self =
+            self.anew(Brief { problem, values, failed: Failed::Nothing, ..self.brief.clone() })?;
         self.compute_or_fall_back(matrix.values())
     }
 
@@ -188,7 +187,7 @@ impl<T: Scalar> Schwarz<T> {
     ) -> Result<Self> {
         let values = values.map(|values| ValueFacts::of(&problem, request, values)).transpose()?;
         let (request, values) = (request.clone(), values.unwrap_or_default());
-        Self::from_brief(Brief { problem, request, host_solvers, values, has_failed: false })
+        Self::from_brief(Brief { problem, request, host_solvers, values, failed: Failed::Nothing })
     }
 
     fn from_brief(brief: Brief<T>) -> Result<Self> {
@@ -222,12 +221,17 @@ impl<T: Scalar> Schwarz<T> {
     fn compute_or_fall_back(&mut self, values: &[T]) -> Result<()> {
         let outcome = self.compute_as_planned(values);
         let is_singular = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Singular);
-        // Where the second plan fails too, the first failure is the one to explain.
-        match is_singular.then(|| self.second_plan(|_| values.into())).flatten() {
-            Some(second) => *self = second,
-            None => outcome?,
+        let verdict = self.analysis.level.verdict().filter(|_| outcome.is_ok());
+        match verdict.or(self.next_failure().filter(|_| is_singular)) {
+            // Subdomains can explain what is wrong with a matrix, which aggregates cannot.
+            Some(failed @ Failed::Aggregation) => {
+                *self = self.anew(Brief { failed, ..self.brief.clone() })?;
+                self.compute_or_fall_back(values)
+            }
+            // Where factoring it whole fails too, the first failure is the one to explain.
+            Some(failed) => self.after(failed, values).map(|whole| *self = whole).or(outcome),
+            None => outcome,
         }
-        Ok(())
     }
 
     /// The preconditioner to try if this one does not converge, if there is one. Collective.
@@ -235,13 +239,15 @@ impl<T: Scalar> Schwarz<T> {
         (compiled::<T>().fallback)(self)
     }
 
-    fn second_plan<'a>(&self, values: impl FnOnce(&Self) -> Cow<'a, [T]>) -> Option<Self> {
+    /// What will have failed if this plan does, unless there is no other to try.
+    fn next_failure(&self) -> Option<Failed> {
         let Analysis { diagnosis, level, .. } = &self.analysis;
-        if !rules::has_second_plan(&self.brief.request, diagnosis, &level.plan) {
-            return None;
-        }
-        let mut second = self.anew(Brief { has_failed: true, ..self.brief.clone() }).ok()?;
-        second.compute_as_planned(&values(self)).ok().map(|()| second)
+        rules::next_failure(&self.brief.request, diagnosis, level.plan())
+    }
+
+    fn after(&self, failed: Failed, values: &[T]) -> Result<Self> {
+        let mut next = self.anew(Brief { failed, ..self.brief.clone() })?;
+        next.compute_or_fall_back(values).map(|()| next)
     }
 
     fn compute_as_planned(&mut self, values: &[T]) -> Result<()> {
@@ -257,7 +263,7 @@ impl<T: Scalar> Schwarz<T> {
         let Analysis { hubs, grouping, level, .. } = &mut self.analysis;
         hubs.iter_mut().for_each(|hubs| hubs.split(structure, values));
         let values = hubs.as_ref().map_or(values, |hubs| hubs.sparse.values());
-        level.take_values(&grouping.slabs(values), None)?;
+        level.take_values(&grouping.slabs(values))?;
         if has_solved {
             self.boundary();
         }
@@ -267,8 +273,9 @@ impl<T: Scalar> Schwarz<T> {
 
     fn factor(&mut self) -> Result<()> {
         let Analysis { level, to_user, .. } = &mut self.analysis;
-        let optimized = match self.problems.as_ref().filter(|problems| problems.have_matrices()) {
-            Some(problems) => {
+        let problems = self.problems.as_ref().filter(|problems| problems.have_matrices());
+        match problems.zip(level.as_overlapping()) {
+            Some((problems, level)) => {
                 let (mut ids, user_ids) =
                     (vec![0; level.rows()], &self.brief.problem.structure.ids);
                 to_user
@@ -276,11 +283,10 @@ impl<T: Scalar> Schwarz<T> {
                     .into_iter()
                     .for_each(|(row, id)| ids[row] = id);
                 let alpha = robin_parameter(self.brief.request.robin_parameter)?;
-                Some(level.optimized(problems, alpha, &ids))
+                level.factor(Some(&level.optimized(problems, alpha, &ids)))?;
             }
-            None => None,
-        };
-        level.factor(optimized.as_ref())?;
+            None => level.finish()?,
+        }
         self.stage = Stage::Computed;
         Ok(())
     }
@@ -316,7 +322,7 @@ impl<T: Scalar> Schwarz<T> {
         );
         let old = self.problems.replace(problems.clone());
         if old.iter().chain([problems]).any(LocalProblems::have_matrices) {
-            self.analysis.level.release_factors();
+            self.release_factors();
             self.stage = Stage::Analyzed;
         }
         Ok(())
@@ -327,7 +333,7 @@ impl<T: Scalar> Schwarz<T> {
     }
 
     pub(crate) fn threads(&self) -> &Threads {
-        &self.analysis.level.context.threads
+        self.analysis.level.matrix().threads()
     }
 
     pub(super) fn user_rows(&self) -> usize {
@@ -336,8 +342,7 @@ impl<T: Scalar> Schwarz<T> {
 
     /// In the finest level's order. Collective.
     pub(crate) fn boundary(&self) -> &Boundary<T> {
-        let Level { decomposition, matrix, .. } = &self.analysis.level;
-        self.boundary.get_or_init(|| Boundary::find(decomposition, &matrix.values))
+        self.boundary.get_or_init(|| Boundary::find(self.analysis.level.matrix()))
     }
 
     pub(crate) fn check_computed(&self) -> Result<()> {
@@ -349,8 +354,13 @@ impl<T: Scalar> Schwarz<T> {
         Ok(())
     }
 
-    fn each_level(&self) -> impl Iterator<Item = &Level<T>> {
-        std::iter::successors(Some(&self.analysis.level), |level| level.next())
+    fn release_factors(&mut self) {
+        self.analysis.level.as_overlapping().into_iter().for_each(|level| level.release_factors());
+    }
+
+    fn level_plans(&self) -> Vec<LevelPlan> {
+        let finest = &self.analysis.level;
+        [vec![finest.plan().clone()], finest.coarser_plans()].concat()
     }
 }
 
@@ -371,7 +381,7 @@ impl<T: Scalar> Compiled<T> {
         update: Schwarz::follow,
         factor: Schwarz::factor,
         fallback: |first| {
-            first.second_plan(|first| first.analysis.values(&first.brief.problem).into())
+            first.after(first.next_failure()?, &first.analysis.values(&first.brief.problem)).ok()
         },
     };
 }

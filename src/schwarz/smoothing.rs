@@ -66,6 +66,6 @@ impl<T: Scalar> Schwarz<T> {
         residual: &mut MultiVector<T>,
     ) -> Result<()> {
         residual.reshape(b.rows(), b.columns());
-        self.analysis.level.matrix.residual_in(mode, b, x, &[], residual)
+        self.analysis.level.matrix().residual_in(mode, b, x, &[], residual)
     }
 }

@@ -96,7 +96,8 @@ impl<T: Scalar> Solver<T> {
     /// is relative to what is then left of it.
     ///
     /// If the options leave the method open and it fails within the default number of iterations
-    /// or more, a matrix of moderate size is factored whole, and stays so: see [`Plan::is_fallback`].
+    /// or more, larger subdomains take over, and stay. At last a matrix of moderate size is factored
+    /// whole: see [`Plan::is_fallback`].
     ///
     /// # Errors
     /// If the sizes do not fit, `b` or `x` is not finite, or the system is known to have no
@@ -108,14 +109,16 @@ impl<T: Scalar> Solver<T> {
         let is_patient =
             iteration.krylov.options.max_iterations >= KrylovOptions::default().max_iterations;
         let has_failed = !first.converged && is_patient && first.relative_residual > ROUNDING;
-        if let Some(whole) = has_failed.then(|| schwarz.fallback()).flatten() {
+        let mut next = has_failed.then(|| schwarz.fallback()).flatten();
+        while let Some(other) = next {
             let mut solution = MultiVector::zeros(x.rows(), x.columns());
             if let Ok(second @ Convergence { converged: true, .. }) =
-                iteration.solve(&whole, whole.level(), b, &mut solution)
+                iteration.solve(&other, other.level(), b, &mut solution)
             {
-                (*schwarz, *x) = (whole, solution);
+                (*schwarz, *x) = (other, solution);
                 return Ok(second);
             }
+            next = other.fallback();
         }
         Ok(first)
     }

@@ -61,11 +61,21 @@ fn all_five_give_equal_plans_and_iterations() {
             println!("{problem} on {ranks}: {} iterations", expected["iterations"]);
             assert_eq!(expected["plan"]["levels"][0]["choices"]["combine"]["value"], combine);
             for way in ["command line", "C", "Tpetra", "deal.II"] {
-                assert_eq!(
-                    method(&reports[way]),
-                    method(&expected),
-                    "{problem}, {way}, {ranks} ranks"
-                );
+                let (found, place) = (&reports[way], format!("{problem}, {way}, {ranks} ranks"));
+                if ranks == 1 || problem == "saddle-point" {
+                    assert_eq!(method(found), method(&expected), "{place}");
+                    continue;
+                }
+                // Aggregates, and the sweeps over them, follow the ranks.
+                assert_eq!(found["plan"]["diagnosis"], expected["plan"]["diagnosis"], "{place}");
+                for choice in ["combine", "coarse_space", "null_space"] {
+                    let [found, expected] =
+                        [found, &expected].map(|it| &it["plan"]["levels"][0]["choices"][choice]);
+                    assert!(found == expected && found.is_object(), "{place}: {found}");
+                }
+                let [found, alone] =
+                    [found, &expected].map(|it| it["iterations"].as_u64().unwrap());
+                assert!(4 * found <= 5 * alone, "{place}: {found} iterations against {alone}");
             }
         }
     }

@@ -3,6 +3,7 @@
 #[path = "../../examples/models/mod.rs"]
 mod models;
 
+mod aggregation;
 mod bad_input;
 mod blocks;
 mod coarse_spaces;

@@ -29,15 +29,16 @@ fn undivided(physics: Physics, dimension: usize, edge: usize) -> System<f64> {
 }
 
 #[test]
-fn the_default_method_does_not_depend_on_the_ranks() {
+fn a_sweep_over_automatic_subdomains_does_not_depend_on_the_ranks() {
+    let options = with(Options::default(), |options| options.coarse.space = CoarseSpace::Rgdsw);
     on_ranks(&[2, 5], |comm| {
         for (system, krylov) in [
             (undivided(Physics::Diffusion, 2, 150), cg()),
             (undivided(Physics::Diffusion, 2, 150).convected(), gmres()),
             (undivided(STEEL, 2, 100), cg()),
         ] {
-            let [alone, together] = [&Comm::serial(), comm]
-                .map(|comm| system.solve(comm, &Options::default(), &krylov));
+            let [alone, together] =
+                [&Comm::serial(), comm].map(|comm| system.solve(comm, &options, &krylov));
             assert!(alone.levels[0].subdomains >= 15, "{:?}", alone.levels);
             assert_eq!(
                 (alone.levels, alone.convergence.iterations),

@@ -113,7 +113,7 @@ pub struct Solve {
     /// How levels are combined [default: multiplicative; for CG without a sweep additive, or balanced if the coarse space is spectral]
     #[arg(long, help_heading = "Method")]
     level_combination: Option<LevelCombinationFlag>,
-    /// [default: spectral if coefficients jump, else rgdsw]
+    /// [default: aggregation where it suits; else spectral if coefficients jump, else rgdsw]
     #[arg(long, help_heading = "Method")]
     coarse_space: Option<CoarseSpaceFlag>,
     /// The spectral space keeps modes with a larger ratio of energies [default: 0.025]
@@ -160,6 +160,7 @@ enum CoarseSpaceFlag {
     Gdsw,
     GdswStar,
     Rgdsw,
+    Aggregation,
     Spectral,
 }
 
@@ -230,6 +231,7 @@ impl Solve {
                 CoarseSpaceFlag::Nicolaides => CoarseSpace::Nicolaides,
                 CoarseSpaceFlag::Gdsw => CoarseSpace::Gdsw,
                 CoarseSpaceFlag::GdswStar => CoarseSpace::GdswStar,
+                CoarseSpaceFlag::Aggregation => CoarseSpace::Aggregation,
                 CoarseSpaceFlag::Rgdsw => CoarseSpace::Rgdsw,
                 CoarseSpaceFlag::Spectral => CoarseSpace::Spectral,
             });

@@ -55,6 +55,7 @@ impl Report {
             CoarseSpace::Nicolaides => "nicolaides",
             CoarseSpace::Gdsw => "gdsw",
             CoarseSpace::GdswStar => "gdsw-star",
+            CoarseSpace::Aggregation => "aggregation",
             CoarseSpace::Rgdsw => "rgdsw",
             CoarseSpace::Spectral => "spectral",
             _ => "none",

@@ -48,7 +48,7 @@ fn solve<T: Scalar>(
     files: Option<Files>,
     progress: &Progress,
 ) -> Result<Report> {
-    let (options, krylov) = arguments.method(list, comm.size());
+    let (mut options, krylov) = arguments.method(list, comm.size());
     let is_symmetric =
         matches!(options.combine, Combine::Symmetric | Combine::SymmetricSweep | Combine::Additive);
     if krylov.method == KrylovMethod::Cg
@@ -61,6 +61,7 @@ fn solve<T: Scalar>(
     let System { matrix: rows, rhs, unknowns } = comm.agree(system)?;
     let mut columns = [rhs.columns() as f64];
     comm.max_each(&mut columns);
+    options.expected_solves = options.expected_solves.max(columns[0] as usize);
     let rhs = if comm.rank() == 0 { rhs } else { MultiVector::zeros(0, columns[0] as usize) };
     let matrix = Matrix::from_sparse(comm, rows.view())?;
     drop(rows);

@@ -43,7 +43,7 @@ impl<T: Scalar> Search<'_, T> {
         // The layers reach beyond the covered rows.
         let ghosts = Import::new(&pattern.comm, pattern.numbering.ghosts())
             .of_rows(local.starts(), &local.starts()[pattern.owned_nodes()..]);
-        let owned = decomposition.diagonal(self.values);
+        let owned = decomposition.pattern.diagonal(self.values, &decomposition.threads);
         let size = |row: usize| if self.dirichlet[row] { 0.0 } else { owned[row].modulus() };
         let diagonal: Vec<_> = (0..owned.len()).map(size).chain(ghosts.fetch(size)).collect();
         let mut null_space = MultiVector::zeros(diagonal.len(), layout.null_space.columns());

@@ -5,20 +5,26 @@
 //! | step | once there are | settles |
 //! |---|---|---|
 //! | [`finest_level`], [`next_level`] | the rows | subdomains, overlap, sweep, null spaces |
+//! | [`below_nodes`] | the aggregates | whether they are aggregated in turn |
+//! | [`after_trial`] | a few iterations with them | whether larger subdomains take over |
 //! | [`for_subdomains`] | the subdomains | whether it is a direct solve |
 //! | [`for_values`] | the values on them | the coarse space, and how the levels combine |
 
 mod coarse_space;
+mod costs;
 mod depth;
+mod nodes;
 mod smoother;
 mod subdomains;
 #[cfg(test)]
 mod tests;
 
 pub use coarse_space::{for_pressures, for_values, may_be_spectral};
+pub use costs::after_trial;
 pub use depth::next_level;
+pub use nodes::below_nodes;
 pub use smoother::for_subdomains;
-pub use subdomains::{automatic_subdomains, has_second_plan};
+pub use subdomains::{automatic_subdomains, next_failure};
 
 use super::{Diagnosis, LevelPlan, Options};
 use crate::error::Result;
@@ -26,8 +32,13 @@ use crate::error::Result;
 /// # Errors
 /// If the request needs what the problem lacks.
 pub fn finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<LevelPlan> {
-    let mut plan = subdomains::choose(request, diagnosis);
-    smoother::choose(&mut plan, request, diagnosis);
+    let mut plan = if nodes::are_subdomains(request, diagnosis) {
+        nodes::choose(request, diagnosis)?
+    } else {
+        let mut plan = subdomains::choose(request, diagnosis);
+        smoother::choose(&mut plan, request, diagnosis);
+        plan
+    };
     coarse_space::choose_null_spaces(&mut plan, diagnosis)?;
     Ok(plan)
 }

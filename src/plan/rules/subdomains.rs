@@ -4,14 +4,14 @@ use crate::coarse::CoarseSpace;
 use crate::decomposition::Subdomains;
 use crate::plan::choices::Topic;
 use crate::plan::diagnosis::Given;
-use crate::plan::{Combine, Diagnosis, LevelPlan, Options};
+use crate::plan::{Combine, Diagnosis, Failed, LevelPlan, Options};
 use crate::problem::Cut;
 
 /// Up to this many rows, factoring the whole matrix is faster than iterating.
-const DIRECT_ROWS: usize = 6000;
+pub const DIRECT_ROWS: usize = 6000;
 
 /// Up to this many, it is still the remedy where no coarse space is known or iterating has failed.
-const RESCUE_ROWS: usize = 300_000;
+pub const RESCUE_ROWS: usize = 300_000;
 
 /// Automatic subdomains are no smaller than this, or their coarse space would rival them.
 /// Boxes have fewer vertices, and may be half as large.
@@ -32,9 +32,13 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
             Some((request.subdomains, "the partition is given".into()))
         }
         _ if request.subdomains != Subdomains::Automatic => None,
-        _ if diagnosis.has_failed => {
+        _ if diagnosis.failed == Failed::Subdomains => {
             Some((Subdomains::Count(1), "the Schwarz method failed on this matrix".into()))
         }
+        _ if diagnosis.failed == Failed::Speed => Some((
+            Subdomains::Count(1),
+            "for the expected solves, factoring is faster than iterating".into(),
+        )),
         _ if diagnosis.values.has_zero_diagonal && diagnosis.is_scalar() && rows <= RESCUE_ROWS => {
             Some((
                 Subdomains::Count(1),
@@ -51,16 +55,18 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
         (Given::Overlap(_), _) => Cut::Overlap,
         (Given::Partition, _) => Cut::Labels,
         (Given::PartitionedMesh, _) => Cut::Cells,
-        (_, Subdomains::Size(size)) if has_places && rows / size > SHARED_BOXES => {
-            Cut::BoxesOfEachRank
-        }
-        (_, Subdomains::Size(size)) if has_places => Cut::Boxes((rows / size).min(nodes).max(1)),
+        (_, Subdomains::Size(size)) if has_places => shared_boxes(rows / size, nodes),
         (Given::Mesh, _) => Cut::Cells,
         (Given::RepeatedMap, Subdomains::OnePerRank) => Cut::RepeatedMap,
         (Given::RepeatedMap, Subdomains::Count(count)) if count == ranks => Cut::RepeatedMap,
         _ => Cut::Graph,
     };
     plan
+}
+
+/// So many boxes, which the ranks cut together if they can.
+pub fn shared_boxes(count: usize, nodes: usize) -> Cut {
+    if count > SHARED_BOXES { Cut::BoxesOfEachRank } else { Cut::Boxes(count.min(nodes).max(1)) }
 }
 
 /// For so many `rows`, of which `compact_rows` make a compact subdomain. Also returns why.
@@ -93,14 +99,24 @@ pub fn automatic_subdomains(
     }
 }
 
-/// Whether the matrix is to be factored whole if the plan fails. That is for users who ask for a
-/// solution, and not for a method.
-pub fn has_second_plan(request: &Options, diagnosis: &Diagnosis, first: &LevelPlan) -> bool {
-    let is_open = request.subdomains == Subdomains::Automatic
+/// Whether the user asks for a solution, and not for a method.
+pub fn is_open(request: &Options, diagnosis: &Diagnosis) -> bool {
+    request.subdomains == Subdomains::Automatic
         && matches!(request.combine, Combine::Automatic | Combine::Symmetric)
         && request.coarse.space == CoarseSpace::Automatic
+        && request.field_options().of(0).space == CoarseSpace::Automatic
         && request.levels.is_none()
-        && request.local_solver.is_exact();
-    let is_ours = matches!(diagnosis.given, Given::Nothing | Given::RepeatedMap | Given::Mesh);
-    is_open && is_ours && diagnosis.rows <= RESCUE_ROWS && first.size.subdomains > 1
+        && request.local_solver.is_exact()
+        && matches!(diagnosis.given, Given::Nothing | Given::RepeatedMap | Given::Mesh)
+}
+
+/// What has failed if `plan` does, provided that there is another to try. Each has larger subdomains
+/// than the last.
+pub fn next_failure(request: &Options, diagnosis: &Diagnosis, plan: &LevelPlan) -> Option<Failed> {
+    match plan.options.aggregates() {
+        _ if !is_open(request, diagnosis) => None,
+        true => Some(Failed::Aggregation),
+        false => (diagnosis.rows <= RESCUE_ROWS && plan.size.subdomains > 1)
+            .then_some(Failed::Subdomains),
+    }
 }

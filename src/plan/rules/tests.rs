@@ -6,13 +6,13 @@ use crate::decomposition::{FirstLayer, Subdomains};
 use crate::local::InnerSolver;
 use crate::plan::diagnosis::{FieldFacts, Given};
 use crate::plan::values::Symmetry;
-use crate::plan::{Combine, LevelCombination};
+use crate::plan::{Combine, Failed, LevelCombination};
 use crate::problem::Cut;
 
 const SOLID: FieldFacts = FieldFacts { dofs: 3, dimension: 3, has_null_space: false };
 const SCALAR: FieldFacts = FieldFacts { dofs: 1, ..SOLID };
 
-/// A solid of 600,000 rows on four ranks, asked for CG, after a `change`.
+/// A solid of 600,000 rows on four ranks, for which aggregation has failed, asked for CG, after a `change`.
 fn planned(change: Change) -> (LevelPlan, Diagnosis) {
     let mut diagnosis = Diagnosis {
         ranks: 4,
@@ -21,6 +21,7 @@ fn planned(change: Change) -> (LevelPlan, Diagnosis) {
         fields: vec![SOLID],
         has_places: true,
         compact_rows: 1500,
+        failed: Failed::Aggregation,
         ..Diagnosis::default()
     };
     let mut request = Options::symmetric();
@@ -72,10 +73,84 @@ fn the_finest_level() {
 }
 
 #[test]
+fn what_is_aggregated() {
+    use crate::aggregation::Restriction::*;
+    use crate::krylov::KrylovMethod::*;
+    fn scalar(it: &mut Diagnosis) {
+        (it.fields, it.nodes) = (vec![SCALAR], it.rows);
+    }
+    let table: [(Change, _); 13] = [
+        (|_, _| {}, Some((Smoothed, Some(Cg)))),
+        (|_, it| scalar(it), Some((Smoothed, None))),
+        (
+            |_, it| {
+                scalar(it);
+                it.values.has_mixed_signs = true;
+            },
+            Some((Smoothed, Some(Cg))),
+        ),
+        (
+            |request, it| {
+                scalar(it);
+                (*request, it.values.symmetry) = (Options::default(), Symmetry::Unsymmetric);
+            },
+            Some((Plain, Some(Gmres))),
+        ),
+        (|request, _| request.coarse.space = CoarseSpace::Aggregation, Some((Smoothed, None))),
+        (
+            |_, it| {
+                scalar(it);
+                it.values.has_deficits = true;
+            },
+            None,
+        ),
+        (|_, it| it.values.is_incompressible = true, None),
+        (|_, it| it.fields[0].dimension = 0, None),
+        (|_, it| it.fields.push(SCALAR), None),
+        (|_, it| it.is_complex = true, None),
+        (|_, it| (it.rows, it.nodes) = (6000, 2000), None),
+        (|request, _| request.overlap = 2, None),
+        (|request, _| request.subdomains = Subdomains::Size(500), None),
+    ];
+    for (line, (change, expected)) in table.into_iter().enumerate() {
+        let (mut request, mut diagnosis) = (Options::symmetric(), planned(|_, _| {}).1);
+        diagnosis.failed = Failed::Nothing;
+        change(&mut request, &mut diagnosis);
+        let plan = finest_level(&request, &diagnosis).unwrap();
+        assert_eq!(plan.options.aggregates(), expected.is_some(), "line {line}");
+        assert_eq!(plan.options.restriction.map(|it| (it, plan.trial)), expected, "line {line}");
+    }
+}
+
+#[test]
+fn what_follows_a_trial() {
+    use Failed::*;
+    for (condition, solves, ranks, section, expected) in [
+        (3.0, 1, 2, 4000, None),
+        (3.0, 100, 2, 4000, Some(Speed)),
+        (3.0, 100, 64, 4000, None),
+        (3.0, 100, 2, 20_000, None),
+        (30.0, 1, 1, 2000, Some(Speed)),
+        (30.0, 1, 16, 2000, Some(Aggregation)),
+    ] {
+        let (mut plan, diagnosis) = planned(|_, it| (it.rows, it.entries) = (200_000, 14_000_000));
+        plan.options.expected_solves = solves;
+        let trial = crate::krylov::Convergence {
+            converged: false,
+            iterations: 3,
+            relative_residual: 1.0,
+            condition_estimate: Some(condition),
+        };
+        let verdict = after_trial(&trial, &plan, &Diagnosis { ranks, ..diagnosis }, || section);
+        assert_eq!(verdict, expected, "{condition}, {solves} solves, {ranks} ranks");
+    }
+}
+
+#[test]
 fn what_is_factored_whole() {
     let table: [(Change, bool); 5] = [
         (|_, it| it.rows = 6000, true),
-        (|_, it| it.has_failed = true, true),
+        (|_, it| it.failed = Failed::Subdomains, true),
         (|_, it| (it.rows, it.values.has_zero_diagonal) = (it.nodes, true), true),
         (|_, it| (it.nodes, it.values.has_zero_diagonal) = (it.rows, true), false),
         (|request, it| (request.subdomains, it.rows) = (Subdomains::Count(4), 6000), false),

@@ -1,0 +1,151 @@
+//! Sparse block matrices in single precision, and their products with vectors in double.
+
+use std::ops::Range;
+
+use super::blocks::{Block, Rows};
+use crate::linalg::simd::{PREFETCH_BYTES, dispatch, prefetch};
+use crate::threads::{Strided, Threads};
+
+/// The widest column of a block, rounded up to whole SIMD registers.
+const LANES: usize = 8;
+
+/// About how many values a thread should get at a time.
+const GRAIN_VALUES: usize = 1 << 16;
+
+/// So many blocks follow the last row, so that whole registers can be read from it.
+pub const SPARE: usize = GROUP;
+
+/// Scalars are read so many at a time, and those beyond the row masked out. Most rows then take the
+/// same number of turns, which the processor can predict.
+const GROUP: usize = 4;
+
+pub struct Packed<const H: usize, const W: usize> {
+    offsets: Vec<u32>,
+    columns: Vec<u32>,
+    values: Vec<f32>,
+    /// More than any of the `columns`.
+    width: usize,
+}
+
+impl<const H: usize, const W: usize> Packed<H, W> {
+    pub fn new(Rows { graph, mut blocks }: Rows<Block<H, W, f32>>) -> Self {
+        let (offsets, mut columns) = graph.into_parts();
+        assert!(offsets.is_sorted() && offsets[offsets.len() - 1] <= columns.len());
+        assert_eq!(columns.len(), blocks.len());
+        assert!(u32::try_from(columns.len()).is_ok());
+        let offsets = offsets.iter().map(|&offset| offset as u32).collect();
+        let width = columns.iter().copied().max().map_or(0, |last| last as usize + 1);
+        columns.reserve_exact(SPARE);
+        blocks.reserve_exact(SPARE);
+        columns.extend([0; SPARE]);
+        blocks.extend([[[0.0; H]; W]; SPARE]);
+        Self { offsets, columns, values: blocks.into_flattened().into_flattened(), width }
+    }
+
+    fn rows(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    #[inline(always)]
+    fn range(&self, row: usize) -> Range<usize> {
+        self.offsets[row] as usize..self.offsets[row + 1] as usize
+    }
+
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    fn scalar_row_times(&self, row: usize, ahead: isize, x: &[f64]) -> f64 {
+        const MASKS: [u64; 2 * GROUP] = [!0, !0, !0, !0, 0, 0, 0, 0];
+        assert!(H * W == 1 && x.len() >= self.width);
+        let (Range { mut start, end }, mut sums) = (self.range(row), [0.0; GROUP]);
+        while start < end {
+            prefetch(&self.columns[start], ahead);
+            prefetch(&self.values[start], ahead);
+            let masks = &MASKS[GROUP - GROUP.min(end - start)..][..GROUP];
+            for lane in 0..GROUP {
+                // SAFETY: `new` has put a group to spare behind the last row of both arrays. As there
+                // is an entry, `width` exceeds all columns, those to spare too, and `x` is as long.
+                let term = unsafe {
+                    let column = *self.columns.get_unchecked(start + lane) as usize;
+                    f64::from(*self.values.get_unchecked(start + lane)) * x.get_unchecked(column)
+                };
+                sums[lane] += f64::from_bits(term.to_bits() & masks[lane]);
+            }
+            start += GROUP;
+        }
+        (sums[0] + sums[2]) + (sums[1] + sums[3])
+    }
+
+    /// One row of blocks times `x`. If `BACKWARD`, the earlier rows will be read next.
+    #[inline(always)]
+    pub fn row_times<const BACKWARD: bool>(&self, row: usize, x: &[[f64; W]]) -> [f64; H] {
+        let ahead = if BACKWARD { -2 * PREFETCH_BYTES } else { PREFETCH_BYTES };
+        if H * W == 1 {
+            return [self.scalar_row_times(row, ahead / 2, x.as_flattened()); H];
+        }
+        let range = self.range(row);
+        let (values, columns) = (&self.values[range.start * H * W..], &self.columns[range]);
+        // A column is read with the start of the next, whose products are never used.
+        let lanes = if H > 2 { H.next_multiple_of(4) } else { H };
+        let mut sums = [0.0; LANES];
+        for (entry, &at) in columns.iter().enumerate() {
+            let (block, x) = (&values[entry * H * W..][..H * (W - 1) + lanes], &x[at as usize]);
+            for line in 0..(H * W).div_ceil(16) {
+                prefetch(&block[0], ahead + 64 * line as isize);
+            }
+            let mut terms = [0.0; LANES];
+            for i in 0..lanes {
+                terms[i] = f64::from(block[i]) * x[0];
+            }
+            for j in 1..W {
+                for i in 0..lanes {
+                    terms[i] += f64::from(block[j * H + i]) * x[j];
+                }
+            }
+            for i in 0..lanes {
+                sums[i] += terms[i];
+            }
+        }
+        // Seeing lanes unused, the compiler would not fill the registers.
+        let sums = std::hint::black_box(sums);
+        std::array::from_fn(|i| sums[i])
+    }
+
+    /// `y += factor · (one row of blocks)ᵀ x`
+    pub fn add_row_transposed(&self, row: usize, factor: f64, x: [f64; H], y: &mut [[f64; W]]) {
+        let blocks: &[Block<H, W, f32>] = bytemuck::cast_slice(&self.values);
+        for (&at, block) in self.columns[self.range(row)].iter().zip(&blocks[self.range(row)]) {
+            for (y, column) in y[at as usize].iter_mut().zip(block) {
+                *y += factor * (0..H).map(|i| f64::from(column[i]) * x[i]).sum::<f64>();
+            }
+        }
+    }
+}
+
+/// A restriction or a prolongation. Vectors may be longer than it needs.
+pub trait Transfer {
+    /// `y += self · x`
+    fn add(&self, x: &[f64], y: &mut [f64], threads: &Threads);
+
+    /// `y += selfᵀ x`
+    fn add_transposed(&self, x: &[f64], y: &mut [f64]);
+}
+
+impl<const H: usize, const W: usize> Transfer for Packed<H, W> {
+    fn add(&self, x: &[f64], y: &mut [f64], threads: &Threads) {
+        let (count, x) = (self.rows(), x.as_chunks().0);
+        let grain = (GRAIN_VALUES * count).div_ceil(self.values.len());
+        let y = Strided(&mut y.as_chunks_mut::<H>().0[..count], 1);
+        threads.for_ranges(count, grain, y, |rows, Strided(y, _)| {
+            dispatch!(for (row, y) in rows.zip(y) {
+                let sum = self.row_times::<false>(row, x);
+                (0..H).for_each(|i| y[i] += sum[i]);
+            });
+        });
+    }
+
+    fn add_transposed(&self, x: &[f64], y: &mut [f64]) {
+        for (row, &x) in (0..self.rows()).zip(x.as_chunks().0) {
+            self.add_row_transposed(row, 1.0, x, y.as_chunks_mut().0);
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! Gauss-Seidel on nodes.
+//!
+//! A rank's nodes are cut into *runs* of consecutive ones, which are swept at the same time, as the
+//! ranks are. So `A = D + L + U + E`, where `L` and `U` lie within the runs, and `E` has what couples
+//! them. The runs do not depend on the number of threads, and so nor does the result.
+
+use super::blocks::{Block, Rows, View, inverse, mapped, norm, product};
+use super::packed::{Packed, SPARE};
+use crate::error::{Result, error};
+use crate::linalg::simd::dispatch;
+use crate::linalg::{DistributedMatrix, Pattern};
+use crate::threads::{Strided, Threads};
+
+/// A run has at least so many values, to be worth a thread, and so many nodes, to have an inside.
+const RUN_VALUES: usize = 1 << 18;
+const RUN_NODES: usize = 1 << 12;
+
+/// Sweeps converge if `D` is over half the sum of the true diagonal and the couplings in `E`. Where
+/// it would be under this share of that sum, it is raised, and `E` takes the difference.
+const SHARE_OF_ROW: f64 = 0.6;
+
+/// Vectors have the owned rows first. Where `E` needs them, the ghosts' follow.
+pub trait Sweeps {
+    /// The sweeps for other values. Collective.
+    fn renewed(&self, matrix: &DistributedMatrix<f64>) -> Result<Box<dyn Sweeps>>;
+
+    /// `x = (D + L)⁻¹ b`, and `r = −U x`.
+    fn forward(&self, b: &[f64], x: &mut [f64], r: &mut [f64], threads: &Threads);
+
+    /// `r −= E x`
+    fn subtract_between_runs(&self, x: &[f64], r: &mut [f64], threads: &Threads);
+
+    /// `x ← (D + U)⁻¹ (b − L x)`
+    fn backward(&self, b: &[f64], x: &mut [f64], threads: &Threads);
+
+    /// `x ← (D + part)⁻ᵀ x`, for `L` or `U`.
+    fn solve_transposed(&self, part: Part, x: &mut [f64]);
+
+    /// `r −= partᵀ x`
+    fn subtract_transposed(&self, part: Part, x: &[f64], r: &mut [f64]);
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    Lower,
+    Upper,
+    BetweenRuns,
+}
+
+pub struct GaussSeidel<const S: usize> {
+    runs: Vec<Run<S>>,
+    /// The nodes of each run but the last.
+    length: usize,
+}
+
+struct Run<const S: usize> {
+    /// `D⁻¹`
+    inverses: Vec<Block<S, S>>,
+    /// What the entries below are multiples of, so that single precision has the range for them.
+    unit: f64,
+    /// Their columns count from the start of the run.
+    lower: Packed<S, S>,
+    upper: Packed<S, S>,
+    /// The nodes that have a row in `E`, and those rows.
+    edge: Vec<u32>,
+    between: Packed<S, S>,
+}
+
+impl<const S: usize> GaussSeidel<S> {
+    /// Collective.
+    pub fn new(
+        pattern: &Pattern,
+        matrix: View<'_, Block<S, S>>,
+        threads: &Threads,
+    ) -> Result<Self> {
+        let nodes = pattern.owned_nodes();
+        let most = (matrix.blocks.len() * S * S / RUN_VALUES).min(nodes / RUN_NODES);
+        let count = 1 << most.max(1).ilog2();
+        let length = nodes.div_ceil(count).max(1);
+        let ranges = (0..nodes).step_by(length).map(|first| first..nodes.min(first + length));
+        let runs = threads.try_map(ranges, |(): &mut (), nodes| Run::new(matrix, nodes));
+        Ok(Self { runs: pattern.comm.agree(runs)?, length })
+    }
+
+    /// Calls `work(run, its first node, its share of each output)`.
+    fn for_runs(
+        &self,
+        [x, r]: [&mut [f64]; 2],
+        threads: &Threads,
+        work: impl Fn(&Run<S>, usize, [&mut [[f64; S]]; 2]) + Sync,
+    ) {
+        let [x, r] = [x, r].map(|vector| {
+            let stride = if vector.is_empty() { 0 } else { self.length };
+            Strided(vector.as_chunks_mut().0, stride)
+        });
+        threads.for_ranges(self.runs.len(), 1, (x, r), |runs, (x, r)| {
+            let first = runs.start;
+            for (run, index) in self.runs[runs].iter().zip(0..) {
+                let (start, count) = (index * self.length, run.inverses.len());
+                let [x, r] = [&mut *x.0, &mut *r.0]
+                    .map(|all| all.get_mut(start..start + count).unwrap_or_default());
+                work(run, first * self.length + start, [x, r]);
+            }
+        });
+    }
+}
+
+impl<const S: usize> Run<S> {
+    fn new(matrix: View<'_, Block<S, S>>, nodes: std::ops::Range<usize>) -> Result<Self> {
+        // Any typical coupling will do.
+        let couplings = |node| matrix.row(node).filter(move |entry| entry.0 != node);
+        let sizes = nodes.clone().step_by(16).flat_map(couplings).map(|(_, block)| norm(block));
+        let unit = sizes.reduce(f64::max).filter(|size| size.is_normal()).unwrap_or(1.0);
+        let (per_unit, offsets) = (unit.recip(), matrix.graph.offsets());
+        let narrow = |block: &Block<S, S>| mapped(block, |value| (value * per_unit) as f32);
+        let couplings = (offsets[nodes.end] - offsets[nodes.start]).saturating_sub(nodes.len());
+        let half = couplings / 2 + SPARE;
+        let mut parts = [half, half, 0].map(Rows::with_capacity);
+        let (mut inverses, mut edge) = (Vec::with_capacity(nodes.len()), Vec::new());
+        for node in nodes.clone() {
+            let diagonal = matrix.diagonal(node);
+            let (mut pivot, mut outside) = (inverse(diagonal), 0.0);
+            if !pivot.as_flattened().iter().all(|value| value.is_finite()) {
+                return Err(error!(Singular, "the diagonal block of a node is singular"));
+            }
+            let [lower, upper, between] = &mut parts;
+            let earlier = between.blocks.len();
+            for (other, block) in matrix.row(node) {
+                if !nodes.contains(&other) {
+                    outside += norm(&product(&pivot, block)) / (S as f64).sqrt();
+                    between.push(other, narrow(block));
+                } else if other < node {
+                    lower.push(other - nodes.start, narrow(block));
+                } else if other > node {
+                    upper.push(other - nodes.start, narrow(block));
+                }
+            }
+            let raised = SHARE_OF_ROW * (1.0 + outside);
+            if raised > 1.0 {
+                pivot = mapped(&pivot, |value| value / raised);
+                between.push(node, narrow(&mapped(&diagonal, |value| value * (1.0 - raised))));
+            }
+            inverses.push(pivot);
+            lower.graph.end_list();
+            upper.graph.end_list();
+            if between.blocks.len() > earlier {
+                edge.push((node - nodes.start) as u32);
+                between.graph.end_list();
+            }
+        }
+        let [lower, upper, between] = parts.map(Packed::new);
+        Ok(Self { inverses, unit, lower, upper, edge, between })
+    }
+
+    /// `D⁻¹ (b − unit · sum)` at one node.
+    #[inline(always)]
+    fn solve(&self, node: usize, b: &[f64; S], sum: [f64; S]) -> [f64; S] {
+        product(&self.inverses[node], &[std::array::from_fn(|i| b[i] - self.unit * sum[i])])[0]
+    }
+
+    fn triangle(&self, part: Part) -> &Packed<S, S> {
+        if part == Part::Lower { &self.lower } else { &self.upper }
+    }
+}
+
+impl<const S: usize> Sweeps for GaussSeidel<S> {
+    fn renewed(&self, matrix: &DistributedMatrix<f64>) -> Result<Box<dyn Sweeps>> {
+        let DistributedMatrix { pattern, values, .. } = matrix;
+        Ok(Box::new(Self::new(pattern, View::of(pattern, values), matrix.threads())?))
+    }
+
+    fn forward(&self, b: &[f64], x: &mut [f64], r: &mut [f64], threads: &Threads) {
+        self.for_runs([x, r], threads, |run, first, [x, r]| {
+            let b = &b.as_chunks().0[first..][..x.len()];
+            dispatch!({
+                for node in 0..x.len() {
+                    x[node] = run.solve(node, &b[node], run.lower.row_times::<false>(node, x));
+                }
+                for (node, r) in r.iter_mut().enumerate() {
+                    let sum = run.upper.row_times::<false>(node, x);
+                    (0..S).for_each(|i| r[i] = -run.unit * sum[i]);
+                }
+            });
+        });
+    }
+
+    fn subtract_between_runs(&self, x: &[f64], r: &mut [f64], threads: &Threads) {
+        self.for_runs([&mut [], r], threads, |run, _, [_, r]| {
+            dispatch!(for (row, &node) in run.edge.iter().enumerate() {
+                let sum = run.between.row_times::<false>(row, x.as_chunks().0);
+                (0..S).for_each(|i| r[node as usize][i] -= run.unit * sum[i]);
+            });
+        });
+    }
+
+    fn backward(&self, b: &[f64], x: &mut [f64], threads: &Threads) {
+        self.for_runs([x, &mut []], threads, |run, first, [x, _]| {
+            let b = &b.as_chunks().0[first..][..x.len()];
+            dispatch!(for node in (0..x.len()).rev() {
+                let (lower, upper) =
+                    (run.lower.row_times::<true>(node, x), run.upper.row_times::<true>(node, x));
+                x[node] = run.solve(node, &b[node], std::array::from_fn(|i| lower[i] + upper[i]));
+            });
+        });
+    }
+
+    fn solve_transposed(&self, part: Part, x: &mut [f64]) {
+        for (run, x) in self.runs.iter().zip(x.as_chunks_mut::<S>().0.chunks_mut(self.length)) {
+            let count = run.inverses.len();
+            for turn in 0..count {
+                let node = if part == Part::Upper { turn } else { count - 1 - turn };
+                x[node] =
+                    run.inverses[node].map(|column| (0..S).map(|i| column[i] * x[node][i]).sum());
+                run.triangle(part).add_row_transposed(node, -run.unit, x[node], x);
+            }
+        }
+    }
+
+    fn subtract_transposed(&self, part: Part, x: &[f64], r: &mut [f64]) {
+        let r = r.as_chunks_mut::<S>().0;
+        for (run, first) in self.runs.iter().zip((0..).step_by(self.length)) {
+            let x = &x.as_chunks::<S>().0[first..][..run.inverses.len()];
+            if part == Part::BetweenRuns {
+                for (row, &node) in run.edge.iter().enumerate() {
+                    run.between.add_row_transposed(row, -run.unit, x[node as usize], r);
+                }
+            } else {
+                for (node, &x) in x.iter().enumerate() {
+                    run.triangle(part).add_row_transposed(node, -run.unit, x, &mut r[first..]);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Whether aggregation stays, once a few iterations have shown how it converges.
+//!
+//! The times are those of one core of a server. They are good to a factor of two, and only their
+//! ratios count.
+
+use super::subdomains::RESCUE_ROWS;
+use crate::aggregation::TRIAL_ITERATIONS;
+use crate::krylov::Convergence;
+use crate::plan::{Diagnosis, Failed, LevelPlan};
+
+/// Three steps of CG find about this fraction of the iterations as their condition number.
+const ITERATIONS_A_CONDITION: f64 = 11.0;
+
+/// Beyond this many iterations, overlapping subdomains are faster.
+const MOST_ITERATIONS: f64 = 165.0;
+
+/// Three steps of GMRES must leave at most this much of the residual.
+const LEAST_REDUCTION: f64 = 0.7;
+
+/// Seconds for each entry of the matrix: of an iteration, and of the ordering and the small fronts.
+const ITERATION: f64 = 3.3e-9;
+const SPARSE_FACTORING: f64 = 3e-7;
+
+/// Seconds for each operation in the large fronts, and for each entry of the factor in a solve.
+const OPERATION: f64 = 2.5e-11;
+const SUBSTITUTION: f64 = 2e-9;
+
+/// A factor with more entries is not worth its memory.
+const MOST_FILL: f64 = 3e8;
+
+/// Why to give aggregation up after this `trial`, if at all. The size of a
+/// [`cross_section`](crate::plan::cross_section) is asked for only if it can change the answer.
+pub fn after_trial(
+    trial: &Convergence,
+    plan: &LevelPlan,
+    diagnosis: &Diagnosis,
+    cross_section: impl FnOnce() -> usize,
+) -> Option<Failed> {
+    let iterations = match trial.condition_estimate {
+        _ if trial.converged => return None,
+        // The matrix or the cycle is singular.
+        _ if trial.iterations < TRIAL_ITERATIONS => return Some(Failed::Aggregation),
+        Some(condition) => ITERATIONS_A_CONDITION * condition,
+        None if trial.relative_residual <= LEAST_REDUCTION => {
+            TRIAL_ITERATIONS as f64 * -8.0 / trial.relative_residual.log10()
+        }
+        None => return Some(Failed::Aggregation),
+    };
+    let (entries, solves) = (diagnosis.entries as f64, plan.options.expected_solves as f64);
+    // The ranks share an iteration, but one of them factors. Threads speed up both.
+    let iterating = solves * iterations * ITERATION * entries / diagnosis.ranks as f64;
+    let factoring = |separator: f64| {
+        let fill = 1.5 * separator.powi(2) + 6.0 * entries;
+        let dense = 2.0 * separator.powi(3) * OPERATION;
+        let seconds = SPARSE_FACTORING * entries + dense + solves * SUBSTITUTION * fill;
+        if fill <= MOST_FILL { seconds } else { f64::INFINITY }
+    };
+    let may_factor = diagnosis.rows <= RESCUE_ROWS && factoring(0.0) < iterating;
+    if may_factor && factoring(cross_section() as f64) < iterating {
+        return Some(Failed::Speed);
+    }
+    (iterations > MOST_ITERATIONS).then_some(Failed::Aggregation)
+}
