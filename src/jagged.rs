@@ -16,6 +16,12 @@ impl<T> Default for Jagged<T> {
 }
 
 impl<T> Jagged<T> {
+    pub fn with_capacity(lists: usize, items: usize) -> Self {
+        let mut offsets = Vec::with_capacity(lists + 1);
+        offsets.push(0);
+        Self { offsets, items: Vec::with_capacity(items) }
+    }
+
     pub fn from_parts(offsets: Vec<usize>, items: Vec<T>) -> Self {
         debug_assert!(offsets.first() == Some(&0) && offsets.last() == Some(&items.len()));
         Self { offsets, items }
@@ -47,9 +53,10 @@ impl<T> Jagged<T> {
         self.offsets.push(self.items.len());
     }
 
-    /// For so many more items.
-    pub fn reserve(&mut self, items: usize) {
-        self.items.reserve_exact(items);
+    /// Moves the lists of `other` here.
+    pub fn append(&mut self, other: &mut Self) {
+        self.offsets.extend(other.offsets.drain(1..).map(|end| self.items.len() + end));
+        self.items.append(&mut other.items);
     }
 
     /// Adds to a list that [`Self::end_list`] will complete.
@@ -152,9 +159,10 @@ impl<T, L: IntoIterator<Item = T>> FromIterator<L> for Jagged<T> {
 
 /// Zero, followed by the running total of `lengths`.
 pub fn prefix_sums(lengths: impl IntoIterator<Item = usize>) -> Vec<usize> {
-    let totals = lengths.into_iter().scan(0, |total, length| {
-        *total += length;
-        Some(*total)
+    let mut total = 0;
+    let totals = lengths.into_iter().map(|length| {
+        total += length;
+        total
     });
     std::iter::once(0).chain(totals).collect()
 }

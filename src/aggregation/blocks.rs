@@ -1,11 +1,22 @@
 //! Sparse matrices whose blocks have a size that is known to the compiler.
 
+use std::iter::StepBy;
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 
-use crate::jagged::Jagged;
+use crate::jagged::{Jagged, prefix_sums};
 use crate::linalg::Pattern;
 use crate::linalg::simd::dispatch;
 use crate::threads::Threads;
+
+/// One row in so many is sampled. It is prime, so as not to fall in with a grid.
+const SAMPLING: usize = 97;
+
+/// So many blocks follow the last row once it is packed, so that whole registers can be read from it.
+pub const SPARE: usize = 4;
+
+const ROUNDS: usize = 8;
 
 /// `H` rows and `W` columns, column after column.
 pub type Block<const H: usize, const W: usize, V = f64> = [[V; H]; W];
@@ -127,44 +138,56 @@ impl<B: Pod + Send> Rows<B> {
     /// `add(row, sums, scratch)` adds up each of `count` rows, which have up to so many `columns`.
     /// `keep` makes a sum into a block.
     #[inline(always)]
-    pub fn summed<S: Pod, Scratch>(
+    pub fn summed<S: Pod + Send, Scratch: Send>(
         [count, columns]: [usize; 2],
         threads: &Threads,
         scratch: impl Fn() -> Scratch + Sync,
         add: impl Fn(usize, &mut Sums<S>, &mut Scratch) + Sync,
         keep: impl Fn(&S) -> B + Sync,
     ) -> Self {
-        let each = count.div_ceil(threads.count());
-        let mut shares: Vec<_> = (0..threads.count()).map(|_| Self::with_capacity(0)).collect();
-        threads.for_each(&mut shares, |share, rows| {
-            let (mut sums, mut scratch) = (Sums::new(columns), scratch());
-            dispatch!(for row in share * each..count.min((share + 1) * each) {
-                // The first rows tell how much room the rest will need, and the other shares.
-                if rows.graph.len() == each / 16 + 1 {
-                    let room =
-                        18 * rows.blocks.len() * if share == 0 { threads.count() } else { 1 };
-                    rows.graph.reserve(room);
-                    rows.blocks.reserve_exact(room);
-                }
-                add(row, &mut sums, &mut scratch);
+        let fill = |(rows, sums, scratch): &mut (Self, Sums<S>, Scratch),
+                    due: StepBy<Range<usize>>| {
+            dispatch!(for row in due {
+                add(row, sums, scratch);
                 rows.graph.push(sums.touched[..sums.count].iter().copied());
                 sums.drain(
                     #[inline(always)]
                     |_, sum| rows.blocks.push(keep(sum)),
                 );
             });
-        });
-        let append = |mut all: Self, share: Self| {
-            all.graph.extend(share.graph.iter().map(|row| row.iter().copied()));
-            all.blocks.extend(share.blocks);
-            all
         };
-        shares.into_iter().reduce(append).unwrap_or_else(|| Self::with_capacity(0))
+        // A sample tells how much room the rows need, which spares moving them.
+        let mut first = (Self::with_capacity([0, 0]), Sums::new(columns), scratch());
+        fill(&mut first, (0..count).step_by(SAMPLING));
+        let room = first.0.blocks.len() * SAMPLING * 9 / 8;
+        first.0 = Self::with_capacity([count, room]);
+        // The other threads' rows are appended after each round, so that few are ever held twice.
+        let (others, pieces) = (threads.count() - 1, ROUNDS * threads.count());
+        let other = |_| {
+            (
+                Self::with_capacity([count / pieces + 1, room / pieces]),
+                Sums::new(columns),
+                scratch(),
+            )
+        };
+        let mut shares: Vec<_> = [first].into_iter().chain((0..others).map(other)).collect();
+        for round in (0..pieces).step_by(shares.len()) {
+            threads.for_each(&mut shares, |index, share| {
+                let [start, end] = [0, 1].map(|next| (round + index + next) * count / pieces);
+                fill(share, (start..end).step_by(1));
+            });
+            let (all, others) = shares.split_at_mut(1);
+            for (rows, ..) in others {
+                all[0].0.graph.append(&mut rows.graph);
+                all[0].0.blocks.append(&mut rows.blocks);
+            }
+        }
+        shares.swap_remove(0).0
     }
 
-    pub fn with_capacity(entries: usize) -> Self {
-        let graph = Jagged::from_parts(vec![0], Vec::with_capacity(entries));
-        Self { graph, blocks: Vec::with_capacity(entries) }
+    pub fn with_capacity([rows, entries]: [usize; 2]) -> Self {
+        let graph = Jagged::with_capacity(rows, entries + SPARE);
+        Self { graph, blocks: Vec::with_capacity(entries + SPARE) }
     }
 
     /// To the row that is still open.
@@ -182,15 +205,23 @@ impl<B: Pod + Send> Rows<B> {
 impl<const H: usize, const W: usize> Rows<Block<H, W, f32>> {
     /// Of a matrix with so many `columns`.
     pub fn transpose(&self, columns: usize) -> Rows<Block<W, H, f32>> {
-        let flipped = self.graph.pairs().map(|(row, column)| (column as usize, row as u32));
-        let graph = Jagged::grouped(columns, flipped);
-        let mut next = graph.offsets().to_vec();
-        let mut blocks: Vec<Block<W, H, f32>> = bytemuck::zeroed_vec(self.blocks.len());
-        for (&column, block) in self.graph.items().iter().zip(&self.blocks) {
-            let place = &mut next[column as usize];
-            blocks[*place] = std::array::from_fn(|i| std::array::from_fn(|j| block[j][i]));
-            *place += 1;
+        let mut lengths = vec![0; columns];
+        self.graph.items().iter().for_each(|&column| lengths[column as usize] += 1);
+        let (offsets, count) = (prefix_sums(lengths), self.blocks.len());
+        let mut rows = vec![0; count + SPARE];
+        let mut blocks: Vec<Block<W, H, f32>> = bytemuck::zeroed_vec(count + SPARE);
+        let mut next = offsets.clone();
+        for row in 0..self.graph.len() {
+            for (column, block) in self.view().row(row) {
+                let place = next[column];
+                rows[place] = row as u32;
+                blocks[place] = std::array::from_fn(|i| std::array::from_fn(|j| block[j][i]));
+                next[column] += 1;
+            }
         }
+        rows.truncate(count);
+        blocks.truncate(count);
+        let graph = Jagged::from_parts(offsets, rows);
         Rows { graph, blocks }
     }
 }

@@ -73,7 +73,6 @@ fn sized<const S: usize, const M: usize>(
         Input,
         "aggregation takes fewer than 2^31 couplings on a rank; use more ranks"
     );
-    let sweeps = Box::new(GaussSeidel::new(pattern, matrix, threads)?);
     let strength = Strength::new(pattern, matrix, threads);
     let aggregates = Aggregates::new(pattern, &strength);
     let tentative = Tentative::<S, M>::new(pattern, &aggregates, bytemuck::cast_slice(null_space));
@@ -86,15 +85,18 @@ fn sized<const S: usize, const M: usize>(
         Restriction::Plain => prolongation.plain().transpose(aggregates.numbering.len()),
     };
 
-    let Aggregates { roots, mut numbering, .. } = aggregates;
+    let Aggregates { roots, mut numbering, of_node } = aggregates;
+    drop((strength, of_node, tentative.blocks));
     let mut coarse = galerkin(pattern, (r.view(), matrix, p.view()), &mut numbering, threads);
     for (aggregate, &root) in roots.iter().enumerate() {
         fill_vanished_pivots(&mut coarse, aggregate, &matrix.diagonal(root as usize));
     }
     let Rows { graph, blocks } = coarse;
     let next = Rc::new(Pattern::new(&pattern.comm, &vec![M; roots.len()], graph, numbering));
-    let transfers = (Box::new(Packed::new(r)), Box::new(Packed::new(p)));
-    let stage = Stage::new([pattern, &next], sweeps, transfers.0, transfers.1);
+    let (r, p) = (Box::new(Packed::new(r)), Box::new(Packed::new(p)));
+    // These come last, so that they take the memory of what was needed on the way.
+    let sweeps = Box::new(GaussSeidel::new(pattern, matrix, threads)?);
+    let stage = Stage::new([pattern, &next], sweeps, r, p);
     let null_space = tentative.coarse_null_space.into_flattened().into_flattened();
     Ok((
         stage,

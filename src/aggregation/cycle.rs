@@ -58,7 +58,7 @@ impl Stage {
             x: extended(fine),
             residual: extended(fine),
             coarse: extended(coarse),
-            next: std::array::from_fn(|_| MultiVector::zeros(coarse.owned_rows(), 1)),
+            next: [1, 1, 0].map(|columns| MultiVector::zeros(coarse.owned_rows(), columns)),
         });
         let (rows, halo, coarse_halo) =
             (fine.owned_rows(), fine.row_halo.clone(), coarse.row_halo.clone());
@@ -140,6 +140,7 @@ impl Cycle {
         solve(b, x)?;
         coarse[..rows].copy_from_slice(x.values());
         if let Some(matrix) = &stage.repeat_with {
+            residual.reshape(rows, 1);
             matrix.residual_in(mode, b, x, &[], residual)?;
             solve(residual, x)?;
             add(coarse, x.values());

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::blocks::{Block, Rows};
+use super::blocks::{Block, Rows, SPARE};
 use crate::linalg::simd::{PREFETCH_BYTES, dispatch, prefetch};
 use crate::threads::{Strided, Threads};
 
@@ -12,12 +12,9 @@ const LANES: usize = 8;
 /// About how many values a thread should get at a time.
 const GRAIN_VALUES: usize = 1 << 16;
 
-/// So many blocks follow the last row, so that whole registers can be read from it.
-pub const SPARE: usize = GROUP;
-
 /// Scalars are read so many at a time, and those beyond the row masked out. Most rows then take the
 /// same number of turns, which the processor can predict.
-const GROUP: usize = 4;
+const GROUP: usize = SPARE;
 
 pub struct Packed<const H: usize, const W: usize> {
     offsets: Vec<u32>,

@@ -5,7 +5,7 @@
 //! them. The runs do not depend on the number of threads, and so nor does the result.
 
 use super::blocks::{Block, Rows, View, inverse, mapped, norm, product};
-use super::packed::{Packed, SPARE};
+use super::packed::Packed;
 use crate::error::{Result, error};
 use crate::linalg::simd::dispatch;
 use crate::linalg::{DistributedMatrix, Pattern};
@@ -114,8 +114,8 @@ impl<const S: usize> Run<S> {
         let (per_unit, offsets) = (unit.recip(), matrix.graph.offsets());
         let narrow = |block: &Block<S, S>| mapped(block, |value| (value * per_unit) as f32);
         let couplings = (offsets[nodes.end] - offsets[nodes.start]).saturating_sub(nodes.len());
-        let half = couplings / 2 + SPARE;
-        let mut parts = [half, half, 0].map(Rows::with_capacity);
+        let mut parts = [[nodes.len(), couplings / 2], [nodes.len(), couplings / 2], [0, 0]]
+            .map(Rows::with_capacity);
         let (mut inverses, mut edge) = (Vec::with_capacity(nodes.len()), Vec::new());
         for node in nodes.clone() {
             let diagonal = matrix.diagonal(node);

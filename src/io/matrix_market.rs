@@ -102,7 +102,8 @@ impl MatrixMarket {
             self.rows,
             self.entries::<T>()?.map(|(row, column, value)| (row, (column, value))),
         );
-        let (mut offsets, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+        let (mut offsets, most) = (vec![0], rows.items().len());
+        let (mut columns, mut values) = (Vec::with_capacity(most), Vec::with_capacity(most));
         for row in 0..self.rows {
             rows[row].sort_by_key(|&(column, _)| column);
             for repeats in rows[row].chunk_by(|a, b| a.0 == b.0) {

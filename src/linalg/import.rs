@@ -70,8 +70,9 @@ impl Import {
     pub fn new(comm: &Comm, sources: &[Address]) -> Self {
         let me = comm.rank() as u32;
         let source = |target: &u32| sources[*target as usize];
-        let (local, mut remote): (Vec<_>, Vec<_>) =
-            (0..sources.len() as u32).partition(|target| source(target).rank == me);
+        let (targets, is_local) =
+            (0..sources.len() as u32, |target: &u32| source(target).rank == me);
+        let mut remote: Vec<_> = targets.clone().filter(|target| !is_local(target)).collect();
         remote.sort_by_key(|target| source(target).rank);
         let (mut sends, mut receives) = (Route::default(), Route::default());
         for targets in remote.chunk_by(|a, b| source(a).rank == source(b).rank) {
@@ -82,7 +83,8 @@ impl Import {
         for (rank, wanted) in requests.deliver(comm) {
             sends.push(rank, wanted);
         }
-        let copies = local.iter().map(|target| (source(target).index, *target)).collect();
+        let mut copies = Vec::with_capacity(sources.len() - remote.len());
+        copies.extend(targets.filter(is_local).map(|target| (source(&target).index, target)));
         let buffers = RefCell::default();
         Self { comm: comm.clone(), targets: sources.len(), sends, receives, copies, buffers }
     }

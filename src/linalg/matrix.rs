@@ -195,9 +195,11 @@ impl Structure {
     ) -> Result<Self> {
         let checked = check_arrays(row_ids, column_ids, offsets, &columns);
         comm.agree(checked.map_err(|error| error.at(format_args!("rank {}", comm.rank()))))?;
-        let owned: FxHashMap<i64, u32> = row_ids.iter().copied().zip(0..).collect();
-        let foreign: Vec<_> =
-            column_ids.iter().copied().filter(|id| !owned.contains_key(id)).collect();
+        // Where the columns begin with the rows, as Tpetra's do, those need no look-up.
+        let leading = if column_ids.starts_with(row_ids) { row_ids.len() } else { 0 };
+        let owned: FxHashMap<i64, u32> = row_ids[leading..].iter().copied().zip(0..).collect();
+        let others = &column_ids[leading..];
+        let foreign: Vec<_> = others.iter().copied().filter(|id| !owned.contains_key(id)).collect();
         let directory = Directory::new(comm, row_ids);
         let located = directory.locate(&foreign).map_err(|id| {
             error!(Input, "the matrix has a column with id {id} but no such row; it must be square")
@@ -213,7 +215,7 @@ impl Structure {
         let mut numbering = Numbering::new(comm, row_ids.len());
         let mut ghosts = addresses.into_iter().map(|address| numbering.number(address));
         let number = |id| owned.get(id).copied().or_else(|| ghosts.next()).unwrap_or(NONE);
-        let numbers: Vec<_> = column_ids.iter().map(number).collect();
+        let numbers: Vec<_> = (0..leading as u32).chain(others.iter().map(number)).collect();
         columns.iter_mut().for_each(|column| *column = numbers[*column as usize]);
         let graph = if row_ids.is_empty() {
             Jagged::default()

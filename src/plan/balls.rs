@@ -47,18 +47,20 @@ pub fn compact_rows(pattern: &Pattern, id: impl Fn(usize) -> i64) -> usize {
     rows.into_iter().fold(0.0, f64::max) as usize
 }
 
-/// The rows in the largest layer of a ball that grows from the first node until it holds all that it
-/// can reach. A dissection's first separator is about half of that. Collective.
+/// The rows in the largest layer of a ball that grows until it holds all that it can reach, or all
+/// rows if that is not most of them. A dissection's first separator is about half a layer. Collective.
 pub fn cross_section(pattern: &Pattern) -> usize {
     let Pattern { comm, local, numbering, .. } = pattern;
     let mut is_within = vec![false; pattern.owned_nodes()];
-    let has_first = comm.sum_below(is_within.len()) == 0 && !is_within.is_empty();
-    let (mut layer, mut largest) = (if has_first { vec![0_u32] } else { Vec::new() }, 0);
+    let is_first = comm.sum_below(is_within.len()) == 0;
+    let centre = (0..is_within.len()).max_by_key(|&node| local.graph()[node].len());
+    let mut layer = Vec::from_iter(centre.filter(|_| is_first).map(|node| node as u32));
+    let (all, mut reached, mut largest) = (comm.sum(pattern.owned_rows()), 0, 0);
     loop {
         layer.retain(|&node| !std::mem::replace(&mut is_within[node as usize], true));
         match comm.sum(layer.iter().map(|&node| local.size(node as usize)).sum()) {
-            0 => return largest,
-            rows => largest = largest.max(rows),
+            0 => return if 2 * reached > all { largest } else { all },
+            rows => (reached, largest) = (reached + rows, largest.max(rows)),
         }
         let others = layer.iter().flat_map(|&node| &local.graph()[node as usize]);
         let steps = others.map(|&other| numbering.address(other as usize));

@@ -7,6 +7,9 @@ use super::{Combine, LevelCombination, Options};
 /// One line for each level that has options of its own. The wording may change between releases.
 impl Display for Options {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if self.aggregates() {
+            return f.write_str("Gauss-Seidel on single nodes; smoothed aggregation");
+        }
         let combine = self.combine.name();
         write!(
             f,

@@ -107,7 +107,7 @@ impl<T: Scalar> Analysis<T> {
         };
         let source = |row| addresses.as_ref().map_or(pattern.comm.address(row), |all| all[row]);
         let sources: Vec<_> = grouping.block_rows().map(source).collect();
-        let stays = (0..sources.len()).all(|row| sources[row] == pattern.comm.address(row));
+        let stays = sources.iter().enumerate().all(|(row, &to)| to == pattern.comm.address(row));
         let keeps_order = !pattern.comm.any(!stays || level.rows() != sources.len());
         let to_user = Import::new(&pattern.comm, &sources);
         Ok(Self { diagnosis, threads_reason: "", hubs, grouping, level, to_user, keeps_order })

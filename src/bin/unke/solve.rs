@@ -69,6 +69,7 @@ fn solve<T: Scalar>(
     let start = Instant::now();
     let mut solver = Solver::new(&matrix, &unknowns, &options, &krylov)?;
     let set_up = start.elapsed();
+    drop((matrix, unknowns));
     let mut solution = MultiVector::zeros(rhs.rows(), rhs.columns());
     let convergence = solver.solve(&rhs, &mut solution)?;
     let report =
