@@ -14,7 +14,7 @@ use crate::threads::Threads;
 const SAMPLING: usize = 97;
 
 /// So many blocks follow the last row once it is packed, so that whole registers can be read from it.
-pub const SPARE: usize = 4;
+pub const SPARE: usize = 1;
 
 const ROUNDS: usize = 8;
 
@@ -186,7 +186,7 @@ impl<B: Pod + Send> Rows<B> {
     }
 
     pub fn with_capacity([rows, entries]: [usize; 2]) -> Self {
-        let graph = Jagged::with_capacity(rows, entries + SPARE);
+        let graph = Jagged::with_capacity(rows, entries);
         Self { graph, blocks: Vec::with_capacity(entries + SPARE) }
     }
 
@@ -208,7 +208,7 @@ impl<const H: usize, const W: usize> Rows<Block<H, W, f32>> {
         let mut lengths = vec![0; columns];
         self.graph.items().iter().for_each(|&column| lengths[column as usize] += 1);
         let (offsets, count) = (prefix_sums(lengths), self.blocks.len());
-        let mut rows = vec![0; count + SPARE];
+        let mut rows = vec![0; count];
         let mut blocks: Vec<Block<W, H, f32>> = bytemuck::zeroed_vec(count + SPARE);
         let mut next = offsets.clone();
         for row in 0..self.graph.len() {
@@ -219,7 +219,6 @@ impl<const H: usize, const W: usize> Rows<Block<H, W, f32>> {
                 next[column] += 1;
             }
         }
-        rows.truncate(count);
         blocks.truncate(count);
         let graph = Jagged::from_parts(offsets, rows);
         Rows { graph, blocks }

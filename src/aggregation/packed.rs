@@ -12,10 +12,6 @@ const LANES: usize = 8;
 /// About how many values a thread should get at a time.
 const GRAIN_VALUES: usize = 1 << 16;
 
-/// Scalars are read so many at a time, and those beyond the row masked out. Most rows then take the
-/// same number of turns, which the processor can predict.
-const GROUP: usize = SPARE;
-
 pub struct Packed<const H: usize, const W: usize> {
     offsets: Vec<u32>,
     columns: Vec<u32>,
@@ -26,15 +22,13 @@ pub struct Packed<const H: usize, const W: usize> {
 
 impl<const H: usize, const W: usize> Packed<H, W> {
     pub fn new(Rows { graph, mut blocks }: Rows<Block<H, W, f32>>) -> Self {
-        let (offsets, mut columns) = graph.into_parts();
+        let (offsets, columns) = graph.into_parts();
         assert!(offsets.is_sorted() && offsets[offsets.len() - 1] <= columns.len());
         assert_eq!(columns.len(), blocks.len());
         assert!(u32::try_from(columns.len()).is_ok());
         let offsets = offsets.iter().map(|&offset| offset as u32).collect();
         let width = columns.iter().copied().max().map_or(0, |last| last as usize + 1);
-        columns.reserve_exact(SPARE);
         blocks.reserve_exact(SPARE);
-        columns.extend([0; SPARE]);
         blocks.extend([[[0.0; H]; W]; SPARE]);
         Self { offsets, columns, values: blocks.into_flattened().into_flattened(), width }
     }
@@ -50,35 +44,28 @@ impl<const H: usize, const W: usize> Packed<H, W> {
 
     #[inline(always)]
     #[allow(unsafe_code)]
-    fn scalar_row_times(&self, row: usize, ahead: isize, x: &[f64]) -> f64 {
-        const MASKS: [u64; 2 * GROUP] = [!0, !0, !0, !0, 0, 0, 0, 0];
+    fn scalar_row_times(&self, row: usize, x: &[f64]) -> f64 {
         assert!(H * W == 1 && x.len() >= self.width);
-        let (Range { mut start, end }, mut sums) = (self.range(row), [0.0; GROUP]);
-        while start < end {
-            prefetch(&self.columns[start], ahead);
-            prefetch(&self.values[start], ahead);
-            let masks = &MASKS[GROUP - GROUP.min(end - start)..][..GROUP];
-            for lane in 0..GROUP {
-                // SAFETY: `new` has put a group to spare behind the last row of both arrays. As there
-                // is an entry, `width` exceeds all columns, those to spare too, and `x` is as long.
-                let term = unsafe {
-                    let column = *self.columns.get_unchecked(start + lane) as usize;
-                    f64::from(*self.values.get_unchecked(start + lane)) * x.get_unchecked(column)
-                };
-                sums[lane] += f64::from_bits(term.to_bits() & masks[lane]);
-            }
-            start += GROUP;
+        // Rows are short, and a plain loop beats SIMD and prefetching.
+        let mut sum = 0.0;
+        for entry in self.range(row) {
+            // SAFETY: `new` has checked that the rows lie within both arrays. `width` exceeds all
+            // their columns, and `x` is as long.
+            sum += unsafe {
+                let column = *self.columns.get_unchecked(entry) as usize;
+                f64::from(*self.values.get_unchecked(entry)) * x.get_unchecked(column)
+            };
         }
-        (sums[0] + sums[2]) + (sums[1] + sums[3])
+        sum
     }
 
     /// One row of blocks times `x`. If `BACKWARD`, the earlier rows will be read next.
     #[inline(always)]
     pub fn row_times<const BACKWARD: bool>(&self, row: usize, x: &[[f64; W]]) -> [f64; H] {
-        let ahead = if BACKWARD { -2 * PREFETCH_BYTES } else { PREFETCH_BYTES };
         if H * W == 1 {
-            return [self.scalar_row_times(row, ahead / 2, x.as_flattened()); H];
+            return [self.scalar_row_times(row, x.as_flattened()); H];
         }
+        let ahead = if BACKWARD { -2 * PREFETCH_BYTES } else { PREFETCH_BYTES };
         let range = self.range(row);
         let (values, columns) = (&self.values[range.start * H * W..], &self.columns[range]);
         // A column is read with the start of the next, whose products are never used.

@@ -155,6 +155,11 @@ impl<const S: usize> Run<S> {
     /// `D⁻¹ (b − unit · sum)` at one node.
     #[inline(always)]
     fn solve(&self, node: usize, b: &[f64; S], sum: [f64; S]) -> [f64; S] {
+        if S == 1 {
+            // The next node waits for this one, so as little as possible should wait for the sum.
+            let inverse = self.inverses[node][0][0];
+            return [inverse * b[0] - inverse * self.unit * sum[0]; S];
+        }
         product(&self.inverses[node], &[std::array::from_fn(|i| b[i] - self.unit * sum[i])])[0]
     }
 

@@ -241,6 +241,12 @@ impl Options {
                 "aggregation can begin only on the finest level; choose another coarse space below it"
             );
             ensure!(level.expected_solves > 0, Parameter, "the expected solves must be at least 1");
+            ensure!(
+                level.fields.iter().skip(1).all(|field| field.space != CoarseSpace::Aggregation)
+                    || level.field_options().of(0).space == CoarseSpace::Aggregation,
+                Parameter,
+                "aggregation is for a matrix with one field, and not for one field of several"
+            );
             level.coarse.check()?;
             level.subdomains.check()
         }))?;

@@ -7,6 +7,7 @@ use super::finest::Finest;
 use super::level::Level;
 use super::placed::Placed;
 use super::pointwise::pointwise;
+use crate::decomposition::Layout;
 use crate::error::{Result, ensure};
 use crate::linalg::{Grouping, Import};
 use crate::local::{Context, HostSolvers};
@@ -85,10 +86,15 @@ impl<T: Scalar> Analysis<T> {
         });
         let plan =
             one_subdomain.map_or_else(|| rules::finest_level(&brief.request, &diagnosis), Ok)?;
-        let layout = nodes.layout(|field| {
+        let of_field = |field| {
             let null_space = plan.options.field_options().of(field).null_space;
             (null_space, diagnosis.fields[field as usize].dimension)
-        });
+        };
+        // Scalars that stay where they are have no use for places or a null space.
+        let layout = match plan.cut == Cut::Nothing && diagnosis.is_scalar() {
+            true => Layout { nodes: Vec::new(), null_space: Default::default() },
+            false => nodes.layout(of_field),
+        };
         let partition = (plan.cut != Cut::Nothing)
             .then(|| nodes.partition(plan.cut, plan.parts(), &layout, threads))
             .transpose()?;

@@ -34,9 +34,6 @@ impl Pointwise {
         context: &Context<f64>,
     ) -> Self {
         placed.layout.nodes = Vec::new();
-        if diagnosis.is_scalar() {
-            placed.layout.null_space = MultiVector::default();
-        }
         plan.size.subdomains = diagnosis.nodes;
         let cycle = Cycle { stages: Vec::new(), coarsest: None, threads: context.threads.clone() };
         let (diagnosis, context) = (diagnosis.clone(), context.clone());
