@@ -7,15 +7,18 @@ from pathlib import Path
 
 import coarse_spaces
 import peers
+import race
 import scaling
 from tables import Table, markdown
 
 PARTS: dict[str, Callable[[], Table]] = {
-    "peers": peers.against_petsc,
+    "race": race.against_rivals,
+    "newton": race.newton,
+    "cubes": peers.cubes,
     "frosch": peers.against_frosch,
     "bandwidth": scaling.bandwidth,
     "threads": scaling.threads,
-    "growth": scaling.growth,
+    "growth": race.growth,
     "messages": scaling.messages,
     "contrast": coarse_spaces.contrast,
     "spaces": coarse_spaces.spaces,

@@ -8,8 +8,7 @@ from statistics import median
 import numpy as np
 import solvers
 from problems import Array, Problem, write_dense
-from solvers import Run
-from tables import ROUNDS, Table, ratio
+from tables import Table, ratio
 
 
 def bandwidth() -> Table:
@@ -22,7 +21,10 @@ def bandwidth() -> Table:
 def threads() -> Table:
     table: Table = []
     for problem in (Problem("elasticity", 40), Problem("laplace", 64)):
-        rounds = [[solvers.unke(problem, f"--threads={n}") for n in (1, 2)] for _ in range(5)]
+        rounds = [
+            [solvers.unke(problem, "--coarse-space=rgdsw", f"--threads={n}") for n in (1, 2)]
+            for _ in range(5)
+        ]
         one, two = zip(*rounds, strict=True)
         table.append(
             {
@@ -34,33 +36,6 @@ def threads() -> Table:
             }
         )
     return table
-
-
-def growth() -> Table:
-    def rows(run: Run) -> int:
-        return int(run.report["levels"][0]["rows"])
-
-    def time(run: Run) -> float:
-        return run.seconds / rows(run)
-
-    def memory(run: Run) -> float:
-        return float(run.report["peak_memory_bytes"]) / rows(run)
-
-    problems = [Problem("elasticity", 40), Problem("elasticity", 86)]
-    rounds = [[solvers.unke(problem) for problem in problems] for _ in range(ROUNDS)]
-    all_runs = list(zip(*rounds, strict=True))
-    return [
-        {
-            "problem": problem,
-            "rows on each level": "; ".join(f"{n['rows']:,}" for n in runs[0].report["levels"]),
-            "iterations": runs[0].iterations,
-            "µs a row": f"{1e6 * median(map(time, runs)):.1f}",
-            "growth of time": f"{ratio(runs, all_runs[0], time):.2f}",
-            "bytes a row": f"{median(map(memory, runs)):,.0f}",
-            "growth of memory": f"{ratio(runs, all_runs[0], memory):.2f}",
-        }
-        for problem, runs in zip(problems, all_runs, strict=True)
-    ]
 
 
 def messages() -> Table:

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,27 +13,6 @@ from problems import Array, Problem
 
 CORES = len(os.sched_getaffinity(0))
 UNKE = "build/cargo/unke"
-
-GAMG = "-pc_type gamg -pc_gamg_reuse_interpolation"
-BOOMERAMG = "-pc_type hypre " + " ".join(
-    f"-pc_hypre_boomeramg_{option}"
-    for option in ("coarsen_type HMIS", "interp_type ext+i", "P_max 4", "strong_threshold 0.5")
-)
-
-# For each method, the settings that are tried. The fastest on each problem counts.
-PETSC_METHODS = {
-    "GAMG": [
-        GAMG,
-        f"{GAMG} -mg_levels_ksp_max_it 1",
-        f"{GAMG} -mg_levels_ksp_max_it 1 -mg_levels_ksp_type richardson -mg_levels_pc_type sor",
-    ],
-    "BoomerAMG": [BOOMERAMG, f"{BOOMERAMG} -pc_hypre_boomeramg_agg_nl 1"],
-    "ASM + CHOLMOD": [
-        "-pc_type asm -pc_asm_type basic -sub_pc_type cholesky"
-        " -sub_pc_factor_mat_solver_type cholmod -pc_asm_blocks 256"
-    ],
-    "MUMPS": ["-pc_type cholesky -pc_factor_mat_solver_type mumps"],
-}
 
 
 @dataclass
@@ -65,7 +43,10 @@ def report_of(command: list[str]) -> dict[str, Any] | None:
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     lines = [line[line.index("{") :] for line in done.stdout.splitlines() if line.endswith("}")]
     print("   ", lines[-1] if lines else done.stderr[-500:], file=sys.stderr)
-    return json.loads(lines[-1]) if lines else None
+    try:
+        return json.loads(lines[-1]) if lines else None
+    except ValueError:  # C prints a residual that is no number in a way of its own.
+        return None
 
 
 def true_residual(problem: Problem, solution: Array) -> float:
@@ -90,19 +71,6 @@ def unke(problem: Problem, *flags: str, coordinates: bool = True) -> Run:
     if report["converged"] and not residual <= 1.05 * problem.tolerance:
         raise RuntimeError(f"unke claims to have solved {problem}, but leaves {residual:.1e}")
     return Run.of(report, residual)
-
-
-def petsc(problem: Problem, settings: str, patience: float) -> Run | None:
-    """One rank for each core. None if it fails, or takes more than `patience` seconds in all."""
-    script = Path(__file__).with_name("petsc_solve.py")
-    krylov = f"-ksp_type cg -ksp_norm_type unpreconditioned -ksp_rtol {problem.tolerance}"
-    report = report_of(
-        mpirun(CORES, "--timeout", str(round(patience)))
-        + [sys.executable, str(script), str(problem.folder()), *f"{krylov} {settings}".split()]
-    )
-    if report is None:
-        return None
-    return Run.of(report, true_residual(problem, np.load(problem.folder() / "x.npy")))
 
 
 def driver(library: str, ranks: int, flags: str) -> Run:

@@ -52,6 +52,10 @@ if(TARGET with_frosch)
   target_link_libraries(driver_frosch PRIVATE with_frosch models)
 endif()
 
+if(TARGET with_frosch)
+  add_subdirectory("${root}/benches/race" race)
+endif()
+
 add_test_program(adapter_tests LIBRARIES unke::trilinos models
   SOURCES geometric.cpp main.cpp maps.cpp objects.cpp operators.cpp stratimikos.cpp)
 

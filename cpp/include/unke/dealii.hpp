@@ -28,7 +28,7 @@ class PreconditionSchwarz : public dealii::Subscriptor {
   static_assert(std::is_same_v<Number, double> || std::is_same_v<Number, std::complex<double>>);
 
 public:
-  enum class CoarseSpace { none, nicolaides, gdsw, gdsw_star, rgdsw, spectral, geneo };
+  enum class CoarseSpace { none, nicolaides, gdsw, gdsw_star, rgdsw, spectral, geneo, aggregation };
 
   /// What is left unset follows the FROSch list if there is one, and else unke's defaults.
   struct AdditionalData {
@@ -201,8 +201,8 @@ private:
       list->set_text("Overlap Type",
                      data.geometric_overlap.value_or(true) ? "Geometric" : "Algebraic");
     if (data.coarse_space) {
-      const char* names[] = {"None",  "Nicolaides", "GDSW", "GDSWStar",
-                             "RGDSW", "Spectral",   "GenEO"};
+      const char* names[] = {"None",  "Nicolaides", "GDSW",  "GDSWStar",
+                             "RGDSW", "Spectral",   "GenEO", "Aggregation"};
       list->set_text("Coarse Space", names[static_cast<int>(*data.coarse_space)]);
     }
     if (data.robin_parameter) {

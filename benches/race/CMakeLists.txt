@@ -1,0 +1,20 @@
+# The contenders of benches/run that are C++. They are built only when asked for.
+
+find_path(HDF5_INCLUDE_DIR hdf5.h PATH_SUFFIXES hdf5/openmpi)
+find_library(MUELU_LIBRARY NAMES trilinos_muelu muelu)
+find_library(MUELU_ADAPTERS_LIBRARY NAMES trilinos_muelu-adapters muelu-adapters)
+if(HDF5_INCLUDE_DIR AND MUELU_LIBRARY AND MUELU_ADAPTERS_LIBRARY)
+  add_executable(race_stratimikos EXCLUDE_FROM_ALL stratimikos.cpp)
+  target_include_directories(race_stratimikos SYSTEM PRIVATE "${HDF5_INCLUDE_DIR}")
+  target_compile_options(race_stratimikos PRIVATE -O2)
+  target_link_libraries(race_stratimikos PRIVATE unke::trilinos with_frosch "${MUELU_ADAPTERS_LIBRARY}" "${MUELU_LIBRARY}")
+endif()
+
+find_path(AMGCL_INCLUDE_DIR amgcl/amg.hpp)
+if(AMGCL_INCLUDE_DIR)
+  add_executable(race_amgcl EXCLUDE_FROM_ALL amgcl.cpp)
+  target_include_directories(race_amgcl SYSTEM PRIVATE "${AMGCL_INCLUDE_DIR}")
+  target_compile_features(race_amgcl PRIVATE cxx_std_17)
+  target_compile_options(race_amgcl PRIVATE -O3 -march=native -fopenmp)
+  target_link_options(race_amgcl PRIVATE -fopenmp)
+endif()

@@ -1,0 +1,4 @@
+<ParameterList>
+  <Parameter name="Recycling" type="bool" value="true"/>
+  <Parameter name="Reuse" type="string" value="Coarse Matrix"/>
+</ParameterList>

@@ -1,0 +1,162 @@
+"""unke beside its rivals, on the engineering systems of models.py."""
+
+import subprocess
+import sys
+from pathlib import Path
+from statistics import geometric_mean, median
+
+import matplotlib.pyplot as plt
+import solvers
+from solvers import CORES, UNKE, Run
+from tables import ROUNDS, Table, ratio, seconds, time_and_iterations
+
+# It has NGSolve and Pardiso, which Debian does not.
+PYTHON = "build/models/bin/python"
+STRATIMIKOS, AMGCL = "build/bin/race_stratimikos", "build/bin/race_amgcl"
+
+# A contender is a library and its setting. The fastest setting of each library counts.
+LIBRARIES = ["MueLu", "AMGCL", "BoomerAMG", "GAMG", "Pardiso"]
+SOLID = ["MueLu", "AMGCL ilu", "GAMG", "Pardiso"]
+SCALAR = ["MueLu", "MueLu drop", "AMGCL spai", "AMGCL ilu"]
+SCALAR += ["BoomerAMG", "BoomerAMG aggressive", "GAMG sor"]
+RIVALS = {
+    **dict.fromkeys(["bracket-p1", "bracket-p2", "vessel", "mount"], SOLID),
+    **dict.fromkeys(["heat", "reservoir", "ice"], SCALAR),
+    "transport": ["MueLu", "AMGCL ilu", "BoomerAMG"],
+    "cube": SOLID,
+}
+OURS = ["unke", "command line"]
+
+# A run is stopped after so many seconds, reading included, and is not repeated if it is so many
+# times slower than the best rival's.
+PATIENCE = 15
+OUTCLASSED = 1.5
+
+
+def folder_of(model: str, size: int = 1) -> Path:
+    folder = Path(f"build/problems/{model}-{size}")
+    if not (folder / "A.npz").exists():
+        subprocess.check_call([PYTHON, "-B", "benches/suite/models.py", model, str(size), folder])
+    return folder
+
+
+def command(contender: str, folder: Path) -> list[str]:
+    ranks, rivals = solvers.mpirun(CORES), ["-B", "benches/suite/rivals.py", str(folder), contender]
+    match contender.split():
+        case ["unke"]:
+            return [*ranks, STRATIMIKOS, str(folder), "Unke"]
+        case ["command", "line"]:
+            files = [f"--rhs={folder}/b.mtx", f"--coordinates={folder}/coords.mtx"]
+            return [UNKE, "solve", f"{folder}/A.mtx", *files, "--json"]
+        case ["MueLu", *lists]:
+            files = [f"benches/race/{name}.xml" for name in lists]
+            return [*ranks, STRATIMIKOS, str(folder), "MueLu", *files]
+        case ["AMGCL", smoother]:
+            return [AMGCL, str(folder), smoother]
+        case ["Pardiso"]:
+            return [PYTHON, *rivals]
+        case _:
+            return [*ranks, sys.executable, *rivals]
+
+
+def timed(words: list[str], patience: int = PATIENCE) -> Run | None:
+    """None without a solution in time. CG's recurrence drifts a little from the true residual."""
+    report = solvers.report_of(["timeout", str(patience), *words])
+    solved = report is not None and report["relative_residual"] <= 2e-8
+    return Run.of(report, report["relative_residual"]) if report and solved else None
+
+
+def solved(words: list[str]) -> Run:
+    if run := timed(words, 600):
+        return run
+    raise RuntimeError(f"no solution from {' '.join(words)}")
+
+
+def race(model: str) -> dict[str, list[Run]]:
+    """The runs of unke, and those of each library that solves the system."""
+    folder = folder_of(model)
+    rivals = [name for name in RIVALS[model] if "AMGCL" not in name or Path(AMGCL).exists()]
+    runs = {name: [run] for name in rivals if (run := timed(command(name, folder)))}
+    fastest = min(own[0].seconds for own in runs.values())
+    close = [name for name, own in runs.items() if own[0].seconds < OUTCLASSED * fastest]
+    for turn in range(ROUNDS):
+        for name in OURS + close * (turn > 0):
+            runs.setdefault(name, []).append(solved(command(name, folder)))
+    slowest_first = sorted(runs, key=lambda name: -median_seconds(runs[name]))
+    return {name if name in OURS else name.split()[0]: runs[name] for name in slowest_first}
+
+
+def median_seconds(runs: list[Run]) -> float:
+    return median(map(seconds, runs))
+
+
+def against_rivals() -> Table:
+    results = {model: race(model) for model in RIVALS}
+    plot(results, Path("docs/performance.png"))
+    table: Table = []
+    shares = []
+    for model, runs in results.items():
+        best = min(median_seconds(runs[name]) for name in LIBRARIES if name in runs)
+        shares.append(median_seconds(runs["unke"]) / best)
+        tried = {name.split()[0] for name in RIVALS[model]}
+        times = {
+            name: time_and_iterations(runs[name]) if name in runs else "–" * (name in tried)
+            for name in OURS + LIBRARIES
+        }
+        rows = rows_of(runs["command line"][0])
+        table.append({"system": model, "rows": f"{rows:,}", **times, "ratio": f"{shares[-1]:.2f}"})
+    return [*table, {"system": "geometric mean", "ratio": f"{geometric_mean(shares):.2f}"}]
+
+
+def plot(results: dict[str, dict[str, list[Run]]], path: Path) -> None:
+    figure, panels = plt.subplots(3, 3, figsize=(10, 5), layout="constrained")
+    for panel, (model, runs) in zip(panels.flat, results.items(), strict=True):
+        names = [name for name in ["unke", *LIBRARIES] if name in runs]
+        times = [median_seconds(runs[name]) for name in names]
+        bars = panel.barh(names, times, color=["#d9480f"] + ["#868e96"] * len(LIBRARIES))
+        panel.bar_label(bars, [f"{time:.2f} s" for time in times], padding=3)
+        panel.set(title=model, xticks=[], xlim=(0, 1.3 * max(times)), ylim=(4.5, -0.5))
+        panel.spines[["top", "right", "bottom"]].set_visible(False)
+    figure.suptitle(f"Set-up and solve on {CORES} cores")
+    figure.savefig(path, dpi=90)
+
+
+def rows_of(run: Run) -> int:
+    return int(run.report["levels"][0]["rows"])
+
+
+def growth() -> Table:
+    table: Table = []
+    for model in ("bracket-p1", "heat"):
+        folders = [folder_of(model, size) for size in (1, 8)]
+        rounds = [[solved(command("unke", folder)) for folder in folders] for _ in range(ROUNDS)]
+        for folder, runs in zip(folders, zip(*rounds, strict=True), strict=True):
+            alone = solved(command("command line", folder))
+            rows = rows_of(alone)
+            table.append(
+                {
+                    "system": model,
+                    "rows": f"{rows:,}",
+                    "iterations": runs[0].iterations,
+                    "µs a row": f"{1e6 * median(map(seconds, runs)) / rows:.1f}",
+                    "command line, µs a row": f"{1e6 * alone.seconds / rows:.1f}",
+                    "its bytes a row": f"{alone.report['peak_memory_bytes'] / rows:,.0f}",
+                }
+            )
+    return table
+
+
+def newton() -> Table:
+    words = [*command("unke", folder_of("bracket-p2")), "benches/race/reuse.xml"]
+    rounds = [[solved([*words, solves]) for solves in ("1", "10")] for _ in range(ROUNDS)]
+    one, ten = zip(*rounds, strict=True)
+    return [
+        {
+            "solves": solves,
+            "iterations": runs[0].iterations,
+            "set-up, s": f"{median(run.setup_seconds for run in runs):.2f}",
+            "solve, s": f"{median(run.solve_seconds for run in runs):.2f}",
+            "over one": f"{ratio(runs, one):.1f}",
+        }
+        for solves, runs in ((1, one), (10, ten))
+    ]
