@@ -65,7 +65,7 @@ TEUCHOS_UNIT_TEST(Stratimikos, ThePlanIsDescribedAndSelectsItselfAgain) {
   const auto held = Thyra::prec(*factoryFor(objects, "Pseudo Block CG"), thyra(matrix));
   std::ostringstream text;
   text << Teuchos::describe(*held->getUnspecifiedPrecOp(), Teuchos::VERB_MEDIUM);
-  TEST_EQUALITY(text.str().find("it suits CG") != std::string::npos, world()->getRank() == 0);
+  TEST_EQUALITY(text.str().find("Gauss-Seidel") != std::string::npos, world()->getRank() == 0);
 
   const auto& first = dynamic_cast<const Preconditioner&>(*operatorOf(*held));
   const auto saved = Teuchos::getParametersFromXmlString(first.plan(unke::PlanFormat::xml));
