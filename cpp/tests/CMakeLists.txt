@@ -17,9 +17,9 @@ endfunction()
 add_test_program(c_tests LIBRARIES unke::unke
   SOURCES c/allocations.cpp c/bad_input.cpp c/coupling.cpp c/life_cycle.cpp c/main.cpp c/mathematics.cpp
     c/multigrid.cpp c/optimized.cpp c/solves.cpp)
-# Only malloc can be watched, so one more run has all blocks come from it.
+# Only malloc can be watched, so one more run, and the one on three ranks, have all blocks come from it.
 add_test(NAME c_tests_with_malloc COMMAND "${mpirun}" -np 1 $<TARGET_FILE:c_tests>)
-set_tests_properties(c_tests_with_malloc PROPERTIES ENVIRONMENT UNKE_ALLOCATOR=system)
+set_tests_properties(c_tests_with_malloc c_tests_on_3 PROPERTIES ENVIRONMENT UNKE_ALLOCATOR=system)
 add_test_program(fortran_test LIBRARIES unke::unke SOURCES ../include/unke/unke.f90 c/fortran.f90)
 add_test(NAME c_poisson_under_valgrind COMMAND "${root}/cpp/tests/c/memcheck" $<TARGET_FILE:c-poisson> 90)
 add_test(NAME installed_package
