@@ -136,6 +136,16 @@ impl Comm {
         self.others().map_or(0, |group| group.sum_below(count))
     }
 
+    /// Replaces the `items` by those of the rank `root`. Collective.
+    pub(crate) fn broadcast<T: Pod>(&self, root: usize, items: &mut Vec<T>) {
+        if let Some(group) = self.others() {
+            let mut bytes = bytemuck::cast_slice(items).to_vec();
+            group.broadcast(root, &mut bytes);
+            *items = vec![T::zeroed(); bytes.len() / size_of::<T>()];
+            bytemuck::cast_slice_mut(items).copy_from_slice(&bytes);
+        }
+    }
+
     /// This rank's share of the cores that it may run on. Collective.
     pub(crate) fn cores(&self) -> usize {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);

@@ -2,7 +2,8 @@
 
 use std::cmp::Reverse;
 
-use super::{ordering, panel};
+use super::ordering;
+use crate::comm::Comm;
 use crate::error::Result;
 use crate::graph;
 use crate::indices::{NONE, invert};
@@ -20,8 +21,8 @@ pub struct Analysis {
     pub(super) children: Vec<u32>,
     /// When each node is eliminated.
     pub(super) turn: Vec<u32>,
-    /// The length of a packed triangular factor, if no pivot is delayed.
-    pub(super) entries: usize,
+    /// The rows of each front's pivots and of the whole front, if no pivot is delayed.
+    pub(super) extents: Vec<[usize; 2]>,
     pub(super) largest_front: usize,
 }
 
@@ -66,13 +67,25 @@ impl Analysis {
         let turn = invert(pivots.items());
         let borders = borders(&graph, &pivots, &children, &turn);
         let rows = |nodes: &[u32]| nodes.iter().map(|&node| sizes[node as usize]).sum::<usize>();
-        let shapes = pivots
-            .iter()
-            .zip(borders.iter())
-            .map(|(pivots, border)| (rows(pivots), rows(pivots) + rows(border)));
-        let entries = shapes.clone().map(|(pivots, order)| panel::length(pivots, order)).sum();
-        let largest_front = shapes.map(|(_, order)| order).max().unwrap_or(0);
-        Ok(Self { pivots, borders, children, turn, entries, largest_front })
+        let extents: Vec<_> = (pivots.iter().zip(borders.iter()))
+            .map(|(pivots, border)| [rows(pivots), rows(pivots) + rows(border)])
+            .collect();
+        let largest_front = extents.iter().map(|&[_, order]| order).max().unwrap_or(0);
+        Ok(Self { pivots, borders, children, turn, extents, largest_front })
+    }
+
+    /// Becomes that of the rank `root`. Collective.
+    pub(super) fn broadcast(&mut self, comm: &Comm, root: usize) {
+        for lists in [&mut self.pivots, &mut self.borders] {
+            let (mut offsets, mut items) = std::mem::take(lists).into_parts();
+            comm.broadcast(root, &mut offsets);
+            comm.broadcast(root, &mut items);
+            *lists = Jagged::from_parts(offsets, items);
+        }
+        comm.broadcast(root, &mut self.children);
+        comm.broadcast(root, &mut self.turn);
+        comm.broadcast(root, &mut self.extents);
+        self.largest_front = comm.max(self.largest_front as i64) as usize;
     }
 }
 

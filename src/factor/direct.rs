@@ -4,17 +4,15 @@ use std::cell::RefCell;
 
 use faer::Par;
 
+use super::accuracy::Accuracy;
 use super::multifrontal::{Breakdown, Method, Task};
 use super::scaling::Scaling;
 use super::sparse_lu::SparseLu;
 use super::triangular::Factor;
-use super::{Analysis, Symmetry, Workspace, probe};
+use super::{Analysis, Symmetry, Workspace};
 use crate::error::{Error, Result, error};
 use crate::linalg::{BlockMatrix, Bundle, Mode, MultiVector, Operator};
 use crate::scalar::Scalar;
-
-/// The largest relative residual of a test solve that a pivoted factor may leave.
-const RESIDUAL_LIMIT: f64 = 1e-9;
 
 /// The largest relative error of a test solve with which a factor still serves as a preconditioner.
 const ERROR_LIMIT: f64 = 1e-2;
@@ -66,40 +64,41 @@ impl<T: Scalar> DirectSolver<T> {
         work: &mut Workspace<T>,
     ) -> Result<Self> {
         let scaling = Scaling::equilibrate(&mut matrix);
-        // Rounding errors in the last pivot grow with the number of rows.
-        let null_pivot = options.noise.max(8.0 * f64::EPSILON * matrix.rows() as f64);
+        let transpose = (scaling.symmetry == Symmetry::General).then(|| matrix.transpose());
         let task = Task {
             analysis,
             matrix: &matrix,
+            transpose: transpose.as_ref(),
             symmetry: scaling.symmetry,
-            null_pivot,
+            null_pivot: null_pivot(matrix.rows()).max(options.noise),
             par: options.par,
         };
-        let maybe_definite = scaling.symmetry == Symmetry::Hermitian && scaling.positive_diagonal;
-        let first = if maybe_definite { Method::Cholesky } else { Method::Pivoted };
+        let attempt = |&method| Factorization::multifrontal(&task, method, options.precision, work);
+        let outcome = scaling.methods().iter().map(attempt).find(is_final);
+        Self::or_by_lu(outcome, scaling, &matrix, options.par)
+    }
 
-        let mut attempt =
-            |method| Factorization::multifrontal(&task, method, options.precision, work);
-        let factorization =
-            attempt(first)
-                .or_else(|cause| {
-                    if cause == Breakdown::Pivot && maybe_definite {
-                        attempt(Method::Pivoted)
-                    } else {
-                        Err(cause)
-                    }
-                })
-                .or_else(|cause| {
-                    if cause == Breakdown::Pivot { Factorization::lu(&task) } else { Err(cause) }
-                })
-                .map_err(|cause| describe(cause, matrix.rows()))?;
+    /// For a `matrix` that has this `scaling`, and on whose diagonal there are no pivots.
+    pub(super) fn by_lu(scaling: Scaling, matrix: &BlockMatrix<T>, par: Par) -> Result<Self> {
+        Self::or_by_lu(None, scaling, matrix, par)
+    }
+
+    fn or_by_lu(
+        outcome: Option<Result<Factorization<T>, Breakdown>>,
+        scaling: Scaling,
+        matrix: &BlockMatrix<T>,
+        par: Par,
+    ) -> Result<Self> {
+        let factorization = outcome
+            .unwrap_or_else(|| Factorization::lu(matrix, par))
+            .map_err(|cause| describe(cause, matrix.rows()))?;
         let scratch = RefCell::new((factorization.front(), Bundle::default()));
         Ok(Self { scaling, factorization, scratch })
     }
 
     /// Overwrites right-hand sides with their solutions.
     pub fn solve_bundle(&self, mode: Mode, x: &mut Bundle<T>) {
-        let (before, after) = self.scales(mode);
+        let (before, after) = self.scaling.around_solve(mode);
         x.replace_each(|row, value| value.times(before[row]));
         match &self.factorization {
             Factorization::Double(factor) => factor.solve_bundle(mode == Mode::Adjoint, x),
@@ -111,16 +110,6 @@ impl<T: Scalar> DirectSolver<T> {
             }
         }
         x.replace_each(|row, value| value.times(after[row]));
-    }
-
-    /// `A⁻¹ = C (R A C)⁻¹ R`, so these are `R` and `C`, or for the adjoint `C` and `R`.
-    fn scales(&self, mode: Mode) -> (&[f64], &[f64]) {
-        let Scaling { rows, columns, symmetry, .. } = &self.scaling;
-        match mode {
-            _ if *symmetry != Symmetry::General => (rows, rows),
-            Mode::Forward => (rows, columns),
-            Mode::Adjoint => (columns, rows),
-        }
     }
 
     pub fn factor_bytes(&self) -> usize {
@@ -138,7 +127,17 @@ impl<T: Scalar> DirectSolver<T> {
     }
 }
 
-fn describe(cause: Breakdown, rows: usize) -> Error {
+/// Rounding errors in the last pivot grow with the number of rows.
+pub fn null_pivot(rows: usize) -> f64 {
+    8.0 * f64::EPSILON * rows as f64
+}
+
+/// Whether a more general method would do no better.
+pub fn is_final<F>(outcome: &Result<F, Breakdown>) -> bool {
+    !matches!(outcome, Err(Breakdown::Pivot))
+}
+
+pub fn describe(cause: Breakdown, rows: usize) -> Error {
     match cause {
         Breakdown::Pivot => error!(Singular, "its matrix of {rows} rows is singular"),
         Breakdown::Memory => error!(
@@ -155,22 +154,23 @@ impl<T: Scalar> Factorization<T> {
         precision: Precision,
         work: &mut Workspace<T>,
     ) -> Result<Self, Breakdown> {
+        let fronts = 0..task.analysis.children.len();
         if precision == Precision::Single {
-            let single = Self::Single(task.factorize(method, work)?);
+            work.start(Vec::new(), task.symmetry);
+            let single = Self::Single(task.factorize(fronts.clone(), method, work)?);
             if single.null_rows().is_empty() && single.test(task.matrix).error <= ERROR_LIMIT {
                 return Ok(single);
             }
         }
-        let double = Self::Double(task.factorize(method, work)?);
-        // Cholesky is backward stable whenever it completes.
-        let accurate =
-            method == Method::Cholesky || double.test(task.matrix).residual <= RESIDUAL_LIMIT;
+        work.start(Vec::new(), task.symmetry);
+        let double = Self::Double(task.factorize(fronts, method, work)?);
+        let accurate = method.is_stable(|| double.test(task.matrix));
         accurate.then_some(double).ok_or(Breakdown::Pivot)
     }
 
-    fn lu(task: &Task<'_, T>) -> Result<Self, Breakdown> {
-        let lu = Self::Lu(Box::new(SparseLu::new(task.matrix, task.par)?));
-        (lu.test(task.matrix).error <= ERROR_LIMIT).then_some(lu).ok_or(Breakdown::Pivot)
+    fn lu(matrix: &BlockMatrix<T>, par: Par) -> Result<Self, Breakdown> {
+        let lu = Self::Lu(Box::new(SparseLu::new(matrix, par)?));
+        (lu.test(matrix).error <= ERROR_LIMIT).then_some(lu).ok_or(Breakdown::Pivot)
     }
 
     fn null_rows(&self) -> &[u32] {
@@ -198,38 +198,9 @@ impl<T: Scalar> Factorization<T> {
         }
     }
 
-    /// Solves a system whose solution is known.
     fn test(&self, matrix: &BlockMatrix<T>) -> Accuracy {
-        let product = |x: &MultiVector<T>| {
-            let mut y = MultiVector::zeros(x.rows(), 1);
-            matrix.pattern.multiply(
-                &matrix.values,
-                0..matrix.pattern.nodes(),
-                x.values(),
-                y.values_mut(),
-            );
-            y
-        };
-        let exact = MultiVector::from_fn(matrix.rows(), 1, |row, _| T::from(probe(row)));
-        let b = product(&exact);
-        let mut x = b.clone();
-        self.solve(false, &mut x, &mut self.front());
-        Accuracy { error: distance(&x, &exact), residual: distance(&product(&x), &b) }
+        Accuracy::of(matrix, |x| self.solve(false, x, &mut self.front()))
     }
-}
-
-/// Relative errors, NaN if the solve broke down.
-struct Accuracy {
-    error: f64,
-    residual: f64,
-}
-
-fn distance<T: Scalar>(x: &MultiVector<T>, reference: &MultiVector<T>) -> f64 {
-    let pairs = x.values().iter().zip(reference.values());
-    let (apart, size) = pairs.fold((0.0, f64::MIN_POSITIVE), |(apart, size), (&x, &reference)| {
-        (apart + (x - reference).modulus_squared(), size + reference.modulus_squared())
-    });
-    (apart / size).sqrt()
 }
 
 impl<T: Scalar> Operator<T> for DirectSolver<T> {
@@ -245,7 +216,7 @@ impl<T: Scalar> Operator<T> for DirectSolver<T> {
             y.as_mat_mut().copy_from(bundle.as_mat());
             return Ok(());
         }
-        let (before, after) = self.scales(mode);
+        let (before, after) = self.scaling.around_solve(mode);
         for column in 0..x.columns() {
             let scaled = x.column(column).iter().zip(before).map(|(x, &scale)| x.times(scale));
             y.column_mut(column).iter_mut().zip(scaled).for_each(|(y, value)| *y = value);

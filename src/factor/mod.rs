@@ -1,8 +1,9 @@
-//! Factorizations of matrices held by one rank.
+//! Factorizations of matrices held by one rank, which the others may help with.
 //!
 //! The direct solver is multifrontal, on the node graph, with faer's dense kernels in each front.
 //! It writes its factor in the order in which solves read it, since those are bound by memory.
 
+mod accuracy;
 mod analysis;
 mod direct;
 mod front;
@@ -11,7 +12,10 @@ mod multifrontal;
 mod ordering;
 mod panel;
 mod scaling;
+mod schedule;
+mod shared;
 mod sparse_lu;
+mod team;
 #[cfg(test)]
 mod tests;
 mod triangular;
@@ -20,6 +24,8 @@ pub use analysis::Analysis;
 pub use direct::{DirectOptions, DirectSolver, Precision};
 pub use ilu::{Ilu, IluPattern};
 pub use multifrontal::Workspace;
+pub use shared::SharedSolver;
+pub use team::Team;
 
 /// How the upper triangle of a matrix follows from the lower.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +38,14 @@ enum Symmetry {
 }
 
 impl Symmetry {
+    const ALL: [Self; 3] = [Self::Hermitian, Self::Symmetric, Self::General];
+
+    /// Whether a solve conjugates before, between and after its two passes. The kernels only
+    /// transpose; `Lᴴ y = x` is `Lᵀ conj(y) = conj(x)`.
+    fn conjugations(self, adjoint: bool) -> [bool; 3] {
+        if self == Self::Hermitian { [false, true, true] } else { [adjoint, false, adjoint] }
+    }
+
     /// The entry `(j, i)`, given the entry `(i, j)` of a matrix that is not general.
     #[inline(always)]
     fn mirror<T: crate::Scalar>(self, value: T) -> T {

@@ -60,10 +60,21 @@ struct Run {
     target: usize,
 }
 
+/// The Schur complements that some subtrees leave, as they travel to the parent.
+#[derive(Default)]
+pub struct Parcel<T> {
+    /// For each, its number of rows, how many of them are delayed pivots, and the rows.
+    pub rows: Vec<u32>,
+    pub values: Vec<T>,
+}
+
 /// A matrix to be factored, scaled so that its pivots are about 1.
+#[derive(Clone, Copy)]
 pub struct Task<'a, T> {
     pub analysis: &'a Analysis,
     pub matrix: &'a BlockMatrix<T>,
+    /// If it is general.
+    pub transpose: Option<&'a BlockMatrix<T>>,
     pub symmetry: Symmetry,
     /// Pivots up to this size count as zero.
     pub null_pivot: f64,
@@ -71,30 +82,33 @@ pub struct Task<'a, T> {
 }
 
 impl<T: Scalar> Task<'_, T> {
+    /// Eliminates the pivots of some `fronts`, which need only their own rows of the matrix. The
+    /// complements of their other children must be waiting in `work`, where theirs are left.
     pub fn factorize<S: Stored<T>>(
         &self,
+        fronts: Range<usize>,
         method: Method,
         work: &mut Workspace<T>,
     ) -> Result<Factor<T, S>, Breakdown> {
-        let Self { analysis, matrix, symmetry, null_pivot, par } = *self;
-        let transpose = (symmetry == Symmetry::General).then(|| matrix.transpose());
+        let Self { analysis, matrix, transpose, symmetry, null_pivot, par } = *self;
+        let extents = analysis.extents[fronts.clone()].iter();
+        let entries = extents.clone().map(|&[pivots, order]| panel::length(pivots, order)).sum();
         let mut factor = Factor {
             symmetry,
             rows: Jagged::default(),
-            pivots: Vec::with_capacity(analysis.children.len()),
-            lower: reserved(analysis.entries)?,
-            upper: reserved(if transpose.is_some() { analysis.entries } else { 0 })?,
-            inverse_diagonal: vec![T::ZERO; matrix.rows()],
+            pivots: Vec::with_capacity(fronts.len()),
+            lower: reserved(entries)?,
+            upper: reserved(if transpose.is_some() { entries } else { 0 })?,
+            inverse_diagonal: reserved(extents.map(|[pivots, _]| pivots).sum())?,
             null_rows: Vec::new(),
             largest_front: 0,
         };
         work.positions.resize(matrix.rows(), 0);
-        work.drop_waiting(0);
 
-        for index in 0..analysis.children.len() {
+        for index in fronts {
             let first_child = work.waiting.len() - analysis.children[index] as usize;
             let candidates = self.open_front(index, first_child, work)?;
-            self.add_matrix_entries(index, transpose.as_ref(), work);
+            self.add_matrix_entries(index, work);
             dispatch!(work.add_complements(first_child, symmetry));
 
             let front = &mut work.front;
@@ -148,17 +162,12 @@ impl<T: Scalar> Task<'_, T> {
     }
 
     /// Adds the entries in the rows and columns of the front's own pivots.
-    fn add_matrix_entries(
-        &self,
-        index: usize,
-        transpose: Option<&BlockMatrix<T>>,
-        work: &mut Workspace<T>,
-    ) {
+    fn add_matrix_entries(&self, index: usize, work: &mut Workspace<T>) {
         let order = work.front.rows.len();
         let (front, positions) = (work.front.matrix.values_mut(), &work.positions[..]);
         for &node in &self.analysis.pivots[index] {
             let (node, turn) = (node as usize, self.analysis.turn[node as usize]);
-            if let Some(transpose) = transpose {
+            if let Some(transpose) = self.transpose {
                 self.visit_rows(self.matrix, node, turn, positions, |i, j, value| {
                     front[j * order + i] = value
                 });
@@ -197,6 +206,34 @@ impl<T: Scalar> Task<'_, T> {
 }
 
 impl<T: Scalar> Workspace<T> {
+    /// Makes the complements in `parcels` the only ones that wait.
+    pub(super) fn start(&mut self, parcels: Vec<Parcel<T>>, symmetry: Symmetry) {
+        self.drop_waiting(0);
+        for Parcel { rows, values } in parcels {
+            let (mut rest, mut first_value) = (&rows[..], self.waiting_values.len());
+            while let &[count, delayed, ref tail @ ..] = rest {
+                let (count, start) = (count as usize, self.waiting_rows.len());
+                self.waiting_rows.extend_from_slice(&tail[..count]);
+                let (rows, delayed) = (start..start + count, delayed as usize);
+                self.waiting.push(Complement { rows, delayed, first_value });
+                first_value +=
+                    (0..count).map(|j| count - first_used_row(j, symmetry)).sum::<usize>();
+                rest = &tail[count..];
+            }
+            self.waiting_values.extend(values);
+        }
+    }
+
+    /// The complements that wait.
+    pub(super) fn parcel(&self) -> Parcel<T> {
+        let mut rows = Vec::new();
+        for complement in &self.waiting {
+            rows.extend([complement.rows.len() as u32, complement.delayed as u32]);
+            rows.extend_from_slice(&self.waiting_rows[complement.rows.clone()]);
+        }
+        Parcel { rows, values: self.waiting_values.clone() }
+    }
+
     /// Adds the waiting Schur complements from `first` on to the front, and forgets them.
     #[inline(always)]
     fn add_complements(&mut self, first: usize, symmetry: Symmetry) {
@@ -281,9 +318,7 @@ fn store<T: Scalar, S: Stored<T>>(front: &Front<T>, method: Method, factor: &mut
             &mut factor.upper,
         );
     }
-    for (&row, &pivot) in front.rows.iter().zip(&front.diagonal) {
-        factor.inverse_diagonal[row as usize] = T::ONE / pivot;
-    }
+    factor.inverse_diagonal.extend(front.diagonal.iter().map(|&pivot| T::ONE / pivot));
     factor.rows.push(front.rows.iter().copied());
     factor.pivots.push(pivots as u32);
     factor.largest_front = factor.largest_front.max(front.rows.len());

@@ -1,7 +1,8 @@
 //! Finds the symmetry of a matrix and scales it, so that pivots can be judged whatever the units.
 
+use super::multifrontal::Method;
 use super::{Symmetry, probe};
-use crate::linalg::BlockMatrix;
+use crate::linalg::{BlockMatrix, Mode};
 use crate::scalar::Scalar;
 
 /// A smaller relative difference between a matrix and its transpose is put down to rounding.
@@ -43,6 +44,21 @@ impl Scaling {
         }
         matrix.replace_each(|row, column, value| value.times(rows[row] * columns[column]));
         Self { symmetry, rows, columns, constraints, positive_diagonal }
+    }
+
+    /// `A⁻¹ = C (R A C)⁻¹ R`, so these are `R` and `C`, or for the adjoint `C` and `R`.
+    pub fn around_solve(&self, mode: Mode) -> (&[f64], &[f64]) {
+        match mode {
+            _ if self.symmetry != Symmetry::General => (&self.rows, &self.rows),
+            Mode::Forward => (&self.rows, &self.columns),
+            Mode::Adjoint => (&self.columns, &self.rows),
+        }
+    }
+
+    /// Those that may work, cheapest first.
+    pub fn methods(&self) -> &'static [Method] {
+        let maybe_definite = self.symmetry == Symmetry::Hermitian && self.positive_diagonal;
+        &[Method::Cholesky, Method::Pivoted][usize::from(!maybe_definite)..]
     }
 }
 

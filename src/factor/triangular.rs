@@ -16,7 +16,7 @@ pub struct Factor<T, S> {
     pub lower: Vec<S>,
     /// Empty where the symmetry gives it.
     pub upper: Vec<S>,
-    /// `D⁻¹`, by matrix row.
+    /// `D⁻¹`, in the order of elimination.
     pub inverse_diagonal: Vec<T>,
     /// Rows whose pivot vanished and was replaced by 1.
     pub null_rows: Vec<u32>,
@@ -34,46 +34,49 @@ impl<T: Scalar, S: Stored<T>> Factor<T, S> {
 
     /// `x ← A⁻¹ x`, or `x ← A⁻ᴴ x` if `adjoint`, one column after another.
     pub fn solve(&self, adjoint: bool, x: &mut MultiVector<T>, scratch: &mut [T]) {
-        let ([first, second], conjugations) = self.plan(adjoint);
+        let conjugations = self.symmetry.conjugations(adjoint);
         prefetch_array(&self.pivots);
         prefetch_array(self.rows.offsets());
         prefetch_array(&self.inverse_diagonal);
         for column in 0..x.columns() {
             let x = x.column_mut(column);
             conjugate(x, conjugations[0]);
-            dispatch!(self.forward(first, x, scratch));
+            self.forward(adjoint, x, scratch);
             conjugate(x, conjugations[1]);
-            dispatch!(self.backward(second, x, scratch));
+            self.backward(adjoint, x, scratch);
             conjugate(x, conjugations[2]);
         }
     }
 
     /// The same for a group of columns at a time.
     pub fn solve_bundle(&self, adjoint: bool, x: &mut Bundle<T>) {
-        let (([mut first, mut second], conjugations), groups) = (self.plan(adjoint), x.groups());
-        conjugate(x.lanes_mut().as_flattened_mut(), conjugations[0]);
+        let ([mut first, mut second], groups) = (self.passes(adjoint), x.groups());
+        let (conjugations, x) = (self.symmetry.conjugations(adjoint), x.lanes_mut());
+        let mut inverses = self.inverse_diagonal.iter();
+        conjugate(x.as_flattened_mut(), conjugations[0]);
         dispatch!(for index in 0..self.pivots.len() {
             let (rows, pivots) = self.front(index);
-            panel::forward_bundle(&mut first, pivots, rows, x.lanes_mut(), groups);
+            panel::forward_bundle(&mut first, pivots, rows, x, groups);
+            for (&row, &inverse) in rows[..pivots].iter().zip(&mut inverses) {
+                for lanes in &mut x[row as usize * groups..][..groups] {
+                    *lanes = lanes.map(|value| value * inverse);
+                }
+            }
         });
-        x.replace_each(|row, value| value * self.inverse_diagonal[row]);
-        conjugate(x.lanes_mut().as_flattened_mut(), conjugations[1]);
+        conjugate(x.as_flattened_mut(), conjugations[1]);
         dispatch!(for index in (0..self.pivots.len()).rev() {
             let (rows, pivots) = self.front(index);
-            panel::backward_bundle(&mut second, pivots, rows, x.lanes_mut(), groups);
+            panel::backward_bundle(&mut second, pivots, rows, x, groups);
         });
-        conjugate(x.lanes_mut().as_flattened_mut(), conjugations[2]);
+        conjugate(x.as_flattened_mut(), conjugations[2]);
     }
 
-    /// The factors of the two passes, and whether to conjugate before, between and after them.
-    /// The kernels only transpose; `Lᴴ y = x` is `Lᵀ conj(y) = conj(x)`.
-    fn plan(&self, adjoint: bool) -> ([&[S]; 2], [bool; 3]) {
-        let (lower, upper) = (&self.lower[..], &self.upper[..]);
+    /// The factors of the two passes.
+    fn passes(&self, adjoint: bool) -> [&[S]; 2] {
         match (self.symmetry, adjoint) {
-            (Symmetry::Hermitian, _) => ([lower, lower], [false, true, true]),
-            (Symmetry::Symmetric, _) => ([lower, lower], [adjoint, false, adjoint]),
-            (Symmetry::General, false) => ([lower, upper], [false; 3]),
-            (Symmetry::General, true) => ([upper, lower], [true, false, true]),
+            (Symmetry::General, false) => [&self.lower, &self.upper],
+            (Symmetry::General, true) => [&self.upper, &self.lower],
+            _ => [&self.lower, &self.lower],
         }
     }
 
@@ -82,35 +85,42 @@ impl<T: Scalar, S: Stored<T>> Factor<T, S> {
         (&self.rows[front], self.pivots[front] as usize)
     }
 
-    /// `x ← D⁻¹ L⁻¹ x`
-    #[inline(always)]
-    fn forward(&self, mut packed: &[S], x: &mut [T], front: &mut [T]) {
-        for index in 0..self.pivots.len() {
+    /// The rows that it eliminates.
+    pub fn pivot_rows(&self) -> impl Iterator<Item = u32> {
+        self.rows
+            .iter()
+            .zip(&self.pivots)
+            .flat_map(|(rows, &pivots)| &rows[..pivots as usize])
+            .copied()
+    }
+
+    /// `x ← D⁻¹ L⁻¹ x`, or with `U` if `adjoint`.
+    pub fn forward(&self, adjoint: bool, x: &mut [T], front: &mut [T]) {
+        let (mut packed, mut inverses) = (self.passes(adjoint)[0], self.inverse_diagonal.iter());
+        dispatch!(for index in 0..self.pivots.len() {
             let (rows, pivots) = self.front(index);
             prefetch_past(rows, PREFETCH_BYTES / 2);
             gather(rows, x, front);
             panel::forward(&mut packed, pivots, rows.len(), front);
+            front[..pivots].iter_mut().zip(&mut inverses).for_each(|(x, &inverse)| *x *= inverse);
             scatter(rows, front, x);
-        }
-        for (x, &inverse) in x.iter_mut().zip(&self.inverse_diagonal) {
-            *x *= inverse;
-        }
+        });
     }
 
-    /// `x ← L⁻ᵀ x`
-    #[inline(always)]
-    fn backward(&self, mut packed: &[S], x: &mut [T], front: &mut [T]) {
-        for index in (0..self.pivots.len()).rev() {
+    /// `x ← U⁻ᵀ x`, or with `L` if `adjoint`.
+    pub fn backward(&self, adjoint: bool, x: &mut [T], front: &mut [T]) {
+        let mut packed = self.passes(adjoint)[1];
+        dispatch!(for index in (0..self.pivots.len()).rev() {
             let (rows, pivots) = self.front(index);
             prefetch_past(rows, -PREFETCH_BYTES / 2);
             gather(rows, x, front);
             panel::backward(&mut packed, pivots, rows.len(), front);
             scatter(&rows[..pivots], front, x);
-        }
+        });
     }
 }
 
-fn conjugate<T: Scalar>(x: &mut [T], wanted: bool) {
+pub fn conjugate<T: Scalar>(x: &mut [T], wanted: bool) {
     if wanted && !T::IS_REAL {
         x.iter_mut().for_each(|value| *value = value.conjugate());
     }

@@ -43,6 +43,8 @@ pub struct LevelPlan {
     pub removes_mean_pressure: bool,
     /// Whether the level above repeats its coarse correction, as in a W-cycle.
     pub is_visited_twice: bool,
+    /// Whether it is one subdomain that is worth sharing out among the ranks and threads.
+    pub is_factored_by_all: bool,
     /// The method with which a few iterations are to show that the plan suits the matrix.
     pub trial: Option<KrylovMethod>,
     /// A choice that has none is the user's.
@@ -58,6 +60,7 @@ impl LevelPlan {
             size,
             removes_mean_pressure: false,
             is_visited_twice: false,
+            is_factored_by_all: false,
             trial: None,
             reasons: BTreeMap::new(),
         }

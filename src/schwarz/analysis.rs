@@ -3,6 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::factored::Factored;
 use super::finest::Finest;
 use super::level::Level;
 use super::placed::Placed;
@@ -101,14 +102,17 @@ impl<T: Scalar> Analysis<T> {
         let grouping = nodes.into_grouping();
         let pattern = &grouping.pattern;
         let (level, addresses): (Box<dyn Finest<T>>, _) = match partition {
-            Some(partition) if !plan.options.aggregates() => {
+            Some(partition) if !plan.options.aggregates() && !plan.is_factored_by_all => {
                 let (level, addresses) =
                     Level::new(pattern, &layout, &partition, plan, &diagnosis, context, 1)?;
                 (Box::new(level), Some(addresses))
             }
             _ => {
                 let (placed, addresses) = Placed::new(pattern, layout, partition.as_ref(), threads);
-                (pointwise(placed, plan, &diagnosis, context), addresses)
+                match plan.is_factored_by_all {
+                    true => (Box::new(Factored::new(placed, plan)?), addresses),
+                    false => (pointwise(placed, plan, &diagnosis, context), addresses),
+                }
             }
         };
         let source = |row| addresses.as_ref().map_or(pattern.comm.address(row), |all| all[row]);

@@ -5,6 +5,7 @@ mod application;
 mod boundary;
 mod combination;
 mod correction;
+mod factored;
 mod finest;
 mod level;
 mod local_problem;

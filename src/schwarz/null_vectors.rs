@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 
 use crate::decomposition::{Decomposition, Layout, Subdomain};
+use crate::error::{Result, error};
+use crate::linalg::BlockPattern;
 use crate::scalar::Scalar;
 
 /// `A z` counts as zero if it is this much smaller than the terms that it sums.
@@ -20,7 +22,7 @@ pub fn tolerated<T: Scalar>(
     let nodes = pattern.comm.sum(pattern.owned_nodes());
     let whole = move |subdomain: &Subdomain| subdomain.overlapping.len() == nodes;
     let declared = if depth == 1 && decomposition.subdomains.iter().any(whole) {
-        annihilated_vectors(decomposition, values)
+        annihilated_vectors(&pattern.local, &decomposition.layout, values)
     } else {
         0
     };
@@ -31,12 +33,32 @@ pub fn tolerated<T: Scalar>(
     }
 }
 
+/// Fails if more than the `tolerated` of the `null_rows` of a matrix with so many `rows` are no
+/// constraints. They are numbered as in the rank's `local` pattern.
+pub fn check_null_rows<T: Scalar>(
+    null_rows: impl Iterator<Item = (usize, bool)>,
+    tolerated: impl FnOnce() -> usize,
+    (local, layout): (&BlockPattern, &Layout<T>),
+    rows: usize,
+) -> Result<()> {
+    let unexplained: Vec<_> = null_rows.filter(|(_, is_constraint)| !is_constraint).collect();
+    match unexplained.first() {
+        Some(&(row, _)) if unexplained.len() > tolerated() => {
+            let id = layout.nodes[local.starts().partition_point(|&start| start <= row) - 1].id;
+            Err(error!(Singular, "its matrix of {rows} rows is singular near the row with id {id}"))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// How many null space vectors, each cut to one field, the matrix maps to zero. This rank must
 /// cover all rows.
-fn annihilated_vectors<T: Scalar>(decomposition: &Decomposition<T>, values: &[T]) -> usize {
-    let (local, Layout { nodes, null_space }) =
-        (&decomposition.pattern.local, &decomposition.layout);
-    let fields = decomposition.layout.row_fields(local);
+pub fn annihilated_vectors<T: Scalar>(
+    local: &BlockPattern,
+    layout: &Layout<T>,
+    values: &[T],
+) -> usize {
+    let (Layout { nodes, null_space }, fields) = (layout, layout.row_fields(local));
     let distinct: BTreeSet<_> = fields.iter().copied().collect();
     let annihilated = |&(field, z): &(u32, &[T])| {
         let mut rows = vec![(T::ZERO, 0.0); fields.len()];

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::local_problem::LocalProblem;
+use super::null_vectors::check_null_rows;
 use super::optimized::Optimized;
 use super::pressure::Projection;
 use super::sweep::{Direction, Sweep};
@@ -130,11 +131,8 @@ impl<T: Scalar> Overlapping<T> {
         setting: Setting<'_, T>,
         tolerated: Tolerated<'_>,
     ) -> Result<()> {
-        let (comm, local, nodes) = (
-            &decomposition.pattern.comm,
-            &decomposition.pattern.local,
-            &decomposition.layout.nodes,
-        );
+        let Decomposition { pattern, layout, .. } = decomposition;
+        let (comm, local) = (&pattern.comm, &pattern.local);
         let solver = &self.solver;
         let mut tasks: Vec<_> = (self.problems.get_mut().iter_mut())
             .filter(|problem| problem.solver.is_none())
@@ -181,17 +179,15 @@ impl<T: Scalar> Overlapping<T> {
                 let factored = solver
                     .factorize(symbolic, matrix, setting, &mut scratch.workspace)
                     .map_err(explain)?;
-                let unexplained: Vec<_> =
-                    factored.null_rows().filter(|(_, constraint)| !constraint).collect();
-                if !unexplained.is_empty() && unexplained.len() > tolerated(subdomain) {
-                    let row = problem.rows[unexplained[0].0] as usize;
-                    let id = nodes[local.starts().partition_point(|&start| start <= row) - 1].id;
-                    return Err(explain(error!(
-                        Singular,
-                        "its matrix of {} rows is singular near the row with id {id}",
-                        problem.rows.len()
-                    )));
-                }
+                let null_rows =
+                    factored.null_rows().map(|(row, kind)| (problem.rows[row] as usize, kind));
+                check_null_rows(
+                    null_rows,
+                    || tolerated(subdomain),
+                    (local, layout),
+                    problem.rows.len(),
+                )
+                .map_err(explain)?;
                 problem.singular = factored.null_rows().next().is_some();
                 problem.solver = Some(factored);
                 Ok(())
@@ -307,7 +303,7 @@ impl<T: Scalar> Overlapping<T> {
     }
 }
 
-fn with_remedy(error: Error, optimized: bool) -> Error {
+pub fn with_remedy(error: Error, optimized: bool) -> Error {
     match error.kind() {
         ErrorKind::Singular if optimized => {
             error!(Singular, "{error}; check its Robin matrix and the Robin parameter")

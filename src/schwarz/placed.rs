@@ -36,13 +36,12 @@ impl<T: Scalar> Placed<T> {
         (Self { relocation, matrix, layout }, addresses)
     }
 
-    /// Collective.
-    pub fn take_values(&mut self, given: &dyn Slabs<T>) {
+    /// Returns whether those of this rank may have changed. Collective.
+    pub fn take_values(&mut self, given: &dyn Slabs<T>) -> bool {
         let threads = self.matrix.threads().clone();
         let DistributedMatrix { pattern, values, .. } = &mut self.matrix;
         if let Some(relocation) = &self.relocation {
-            relocation.move_values(given, pattern, values, &threads);
-            return;
+            return relocation.move_values(given, pattern, values, &threads).contains(&true);
         }
         let (slabs, nodes) = (pattern.local.slabs(), pattern.owned_nodes());
         if values.is_empty() {
@@ -59,6 +58,7 @@ impl<T: Scalar> Placed<T> {
                 );
             }
         });
+        true
     }
 
     /// The reverse of [`Self::take_values`]. Collective.

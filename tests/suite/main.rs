@@ -11,6 +11,7 @@ mod coarsening;
 mod command_line;
 mod coupling;
 mod dense_formulas;
+mod direct;
 mod entry_points;
 mod files;
 mod geometric;

@@ -2,6 +2,7 @@
 
 use crate::coarse::CoarseSpace;
 use crate::decomposition::Subdomains;
+use crate::local::InnerSolver;
 use crate::plan::choices::Topic;
 use crate::plan::diagnosis::Given;
 use crate::plan::{Combine, Diagnosis, Failed, LevelPlan, Options};
@@ -62,6 +63,14 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
         _ => Cut::Graph,
     };
     plan
+}
+
+/// Whether the finest level has one subdomain, which takes a while to factor.
+pub fn is_large_direct_solve(plan: &LevelPlan) -> bool {
+    plan.options.subdomains == Subdomains::Count(1)
+        && matches!(plan.options.local_solver, InnerSolver::Direct(_))
+        && !matches!(plan.cut, Cut::Overlap | Cut::Labels | Cut::Cells)
+        && plan.size.rows > DIRECT_ROWS
 }
 
 /// So many boxes, which the ranks cut together if they can.
