@@ -1,5 +1,6 @@
 //! Groups the nodes into aggregates, each of which becomes one coarse node.
 
+use super::lines::Lines;
 use super::strength::Strength;
 use crate::comm::Address;
 use crate::indices::NONE;
@@ -19,9 +20,13 @@ pub struct Aggregates {
 
 impl Aggregates {
     /// Collective.
-    pub fn new<const S: usize>(pattern: &Pattern, strength: &Strength<'_, S>) -> Self {
+    pub fn new<const S: usize>(
+        pattern: &Pattern,
+        strength: &Strength<'_, S>,
+        lines: Option<&Lines>,
+    ) -> Self {
         let (comm, owned) = (&pattern.comm, pattern.owned_nodes());
-        let (local, mut roots) = around_roots(pattern, strength);
+        let (local, mut roots) = around_roots(pattern, strength, lines);
         let nowhere = comm.address(NONE as usize);
         let mut homes: Vec<_> =
             local.into_iter().map(|index| Address { index, ..nowhere }).collect();
@@ -62,14 +67,19 @@ impl Aggregates {
     }
 }
 
-/// A node whose mutually strong neighbours are all free makes an aggregate with those on its rank.
-/// Returns the aggregate of each node so far, and the roots.
+/// Each line is an aggregate. Then a node whose mutually strong neighbours are all free makes one
+/// with those on its rank. Returns the aggregate of each node so far, and the roots.
 fn around_roots<const S: usize>(
     pattern: &Pattern,
     strength: &Strength<'_, S>,
+    lines: Option<&Lines>,
 ) -> (Vec<u32>, Vec<u32>) {
     let (owned, rank) = (pattern.owned_nodes(), pattern.comm.rank() as u32);
     let (mut of_node, mut roots, mut members) = (vec![NONE; owned], Vec::new(), Vec::new());
+    for line in lines.iter().flat_map(|lines| lines.nodes.iter()).filter(|line| line.len() > 1) {
+        line.iter().for_each(|&member| of_node[member as usize] = roots.len() as u32);
+        roots.push(line[0]);
+    }
     for node in 0..owned {
         if of_node[node] != NONE {
             continue;

@@ -1,15 +1,17 @@
 //! From one level to the next.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::aggregates::Aggregates;
 use super::blocks::{Block, Rows, View};
 use super::cycle::Stage;
 use super::galerkin::galerkin;
+use super::lines::Lines;
 use super::packed::Packed;
 use super::prolongation::Prolongation;
 use super::strength::Strength;
-use super::sweeps::GaussSeidel;
+use super::sweeps::{GaussSeidel, run_length};
 use super::tentative::Tentative;
 use crate::error::{Result, ensure, error};
 use crate::linalg::Pattern;
@@ -74,9 +76,10 @@ fn sized<const S: usize, const M: usize>(
         "aggregation takes fewer than 2^31 couplings on a rank; use more ranks"
     );
     let strength = Strength::new(pattern, matrix, threads);
-    let aggregates = Aggregates::new(pattern, &strength);
-    let tentative = Tentative::<S, M>::new(pattern, &aggregates, bytemuck::cast_slice(null_space));
     let nodes = pattern.owned_nodes();
+    let lines = Lines::find(&strength, [nodes, run_length(pattern)], threads).map(Arc::new);
+    let aggregates = Aggregates::new(pattern, &strength, lines.as_deref());
+    let tentative = Tentative::<S, M>::new(pattern, &aggregates, bytemuck::cast_slice(null_space));
     let prolongation =
         Prolongation { nodes, aggregates: &aggregates, tentative: &tentative.blocks, threads };
     let p = prolongation.smoothed(pattern, &strength);
@@ -95,7 +98,7 @@ fn sized<const S: usize, const M: usize>(
     let next = Rc::new(Pattern::new(&pattern.comm, &vec![M; roots.len()], graph, numbering));
     let (r, p) = (Box::new(Packed::new(r)), Box::new(Packed::new(p)));
     // These come last, so that they take the memory of what was needed on the way.
-    let sweeps = Box::new(GaussSeidel::new(pattern, matrix, threads)?);
+    let sweeps = Box::new(GaussSeidel::new(pattern, matrix, lines, threads)?);
     let stage = Stage::new([pattern, &next], sweeps, r, p);
     let null_space = tentative.coarse_null_space.into_flattened().into_flattened();
     Ok((

@@ -13,12 +13,14 @@ mod blocks;
 mod coarsening;
 mod cycle;
 mod galerkin;
+mod lines;
 mod packed;
 mod prolongation;
 mod strength;
 mod sweeps;
 mod tentative;
 mod trial;
+mod tridiagonal;
 
 pub use coarsening::{Coarse, Restriction, coarsen, is_supported};
 pub use cycle::Cycle;

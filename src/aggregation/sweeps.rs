@@ -1,11 +1,17 @@
-//! Gauss-Seidel on nodes.
+//! Gauss-Seidel on nodes, or on [`Lines`] of them, whose couplings are then in `D`.
 //!
 //! A rank's nodes are cut into *runs* of consecutive ones, which are swept at the same time, as the
 //! ranks are. So `A = D + L + U + E`, where `L` and `U` lie within the runs, and `E` has what couples
 //! them. The runs do not depend on the number of threads, and so nor does the result.
 
+use std::cmp::Ordering;
+use std::ops::Range;
+use std::sync::Arc;
+
 use super::blocks::{Block, Rows, View, inverse, mapped, norm, product};
+use super::lines::Lines;
 use super::packed::Packed;
+use super::tridiagonal::Tridiagonals;
 use crate::error::{Result, error};
 use crate::linalg::simd::dispatch;
 use crate::linalg::{DistributedMatrix, Pattern};
@@ -51,11 +57,13 @@ pub struct GaussSeidel<const S: usize> {
     runs: Vec<Run<S>>,
     /// The nodes of each run but the last.
     length: usize,
+    lines: Option<Arc<Lines>>,
 }
 
 struct Run<const S: usize> {
     /// `D⁻¹`
     inverses: Vec<Block<S, S>>,
+    lines: Option<Tridiagonals<S>>,
     /// What the entries below are multiples of, so that single precision has the range for them.
     unit: f64,
     /// Their columns count from the start of the run.
@@ -66,20 +74,26 @@ struct Run<const S: usize> {
     between: Packed<S, S>,
 }
 
+/// The nodes of each run but the last.
+pub fn run_length(pattern: &Pattern) -> usize {
+    let nodes = pattern.owned_nodes();
+    let most = (pattern.local.value_count() / RUN_VALUES).min(nodes / RUN_NODES);
+    nodes.div_ceil(1 << most.max(1).ilog2()).max(1)
+}
+
 impl<const S: usize> GaussSeidel<S> {
     /// Collective.
     pub fn new(
         pattern: &Pattern,
         matrix: View<'_, Block<S, S>>,
+        lines: Option<Arc<Lines>>,
         threads: &Threads,
     ) -> Result<Self> {
-        let nodes = pattern.owned_nodes();
-        let most = (matrix.blocks.len() * S * S / RUN_VALUES).min(nodes / RUN_NODES);
-        let count = 1 << most.max(1).ilog2();
-        let length = nodes.div_ceil(count).max(1);
+        let (nodes, length) = (pattern.owned_nodes(), run_length(pattern));
         let ranges = (0..nodes).step_by(length).map(|first| first..nodes.min(first + length));
-        let runs = threads.try_map(ranges, |(): &mut (), nodes| Run::new(matrix, nodes));
-        Ok(Self { runs: pattern.comm.agree(runs)?, length })
+        let runs =
+            threads.try_map(ranges, |(): &mut (), nodes| Run::new(matrix, nodes, lines.as_deref()));
+        Ok(Self { runs: pattern.comm.agree(runs)?, length, lines })
     }
 
     /// Calls `work(run, its first node, its share of each output)`.
@@ -106,7 +120,11 @@ impl<const S: usize> GaussSeidel<S> {
 }
 
 impl<const S: usize> Run<S> {
-    fn new(matrix: View<'_, Block<S, S>>, nodes: std::ops::Range<usize>) -> Result<Self> {
+    fn new(
+        matrix: View<'_, Block<S, S>>,
+        nodes: Range<usize>,
+        lines: Option<&Lines>,
+    ) -> Result<Self> {
         // Any typical coupling will do.
         let couplings = |node| matrix.row(node).filter(move |entry| entry.0 != node);
         let sizes = nodes.clone().step_by(16).flat_map(couplings).map(|(_, block)| norm(block));
@@ -126,13 +144,14 @@ impl<const S: usize> Run<S> {
             let [lower, upper, between] = &mut parts;
             let earlier = between.blocks.len();
             for (other, block) in matrix.row(node) {
-                if !nodes.contains(&other) {
-                    outside += norm(&product(&pivot, block)) / (S as f64).sqrt();
-                    between.push(other, narrow(block));
-                } else if other < node {
-                    lower.push(other - nodes.start, narrow(block));
-                } else if other > node {
-                    upper.push(other - nodes.start, narrow(block));
+                match part_of([node, other], &nodes, lines) {
+                    Some(Part::Lower) => lower.push(other - nodes.start, narrow(block)),
+                    Some(Part::Upper) => upper.push(other - nodes.start, narrow(block)),
+                    Some(Part::BetweenRuns) => {
+                        outside += norm(&product(&pivot, block)) / (S as f64).sqrt();
+                        between.push(other, narrow(block));
+                    }
+                    None => {}
                 }
             }
             let raised = SHARE_OF_ROW * (1.0 + outside);
@@ -149,7 +168,8 @@ impl<const S: usize> Run<S> {
             }
         }
         let [lower, upper, between] = parts.map(Packed::new);
-        Ok(Self { inverses, unit, lower, upper, edge, between })
+        let lines = lines.map(|lines| Tridiagonals::new(matrix, lines, nodes, &mut inverses));
+        Ok(Self { inverses, lines, unit, lower, upper, edge, between })
     }
 
     /// `D⁻¹ (b − unit · sum)` at one node.
@@ -163,23 +183,74 @@ impl<const S: usize> Run<S> {
         product(&self.inverses[node], &[std::array::from_fn(|i| b[i] - self.unit * sum[i])])[0]
     }
 
+    /// One row of `(L + U) x`, in a backward sweep.
+    #[inline(always)]
+    fn both_triangles(&self, node: usize, x: &[[f64; S]]) -> [f64; S] {
+        let (lower, upper) =
+            (self.lower.row_times::<true>(node, x), self.upper.row_times::<true>(node, x));
+        std::array::from_fn(|i| lower[i] + upper[i])
+    }
+
     fn triangle(&self, part: Part) -> &Packed<S, S> {
         if part == Part::Lower { &self.lower } else { &self.upper }
+    }
+}
+
+/// Where the coupling of a `node` in a `run` to an `other` belongs, unless it is in `D`.
+#[inline(always)]
+fn part_of([node, other]: [usize; 2], run: &Range<usize>, lines: Option<&Lines>) -> Option<Part> {
+    let order = match lines {
+        _ if !run.contains(&other) => return Some(Part::BetweenRuns),
+        None => other.cmp(&node),
+        Some(Lines { line_of, turn, .. }) => match line_of[other].cmp(&line_of[node]) {
+            Ordering::Equal if turn[other].abs_diff(turn[node]) > 1 => {
+                return Some(Part::BetweenRuns);
+            }
+            order => order,
+        },
+    };
+    match order {
+        Ordering::Less => Some(Part::Lower),
+        Ordering::Equal => None,
+        Ordering::Greater => Some(Part::Upper),
     }
 }
 
 impl<const S: usize> Sweeps for GaussSeidel<S> {
     fn renewed(&self, matrix: &DistributedMatrix<f64>) -> Result<Box<dyn Sweeps>> {
         let DistributedMatrix { pattern, values, .. } = matrix;
-        Ok(Box::new(Self::new(pattern, View::of(pattern, values), matrix.threads())?))
+        Ok(Box::new(Self::new(
+            pattern,
+            View::of(pattern, values),
+            self.lines.clone(),
+            matrix.threads(),
+        )?))
     }
 
     fn forward(&self, b: &[f64], x: &mut [f64], r: &mut [f64], threads: &Threads) {
         self.for_runs([x, r], threads, |run, first, [x, r]| {
             let b = &b.as_chunks().0[first..][..x.len()];
             dispatch!({
-                for node in 0..x.len() {
-                    x[node] = run.solve(node, &b[node], run.lower.row_times::<false>(node, x));
+                match &run.lines {
+                    Some(Tridiagonals(lines)) if S == 1 => {
+                        for line in lines.iter() {
+                            Tridiagonals::solve(
+                                line,
+                                &run.inverses,
+                                x,
+                                #[inline(always)]
+                                |node, x| {
+                                    b[node][0] - run.unit * run.lower.row_times::<false>(node, x)[0]
+                                },
+                            );
+                        }
+                    }
+                    _ => {
+                        for node in 0..x.len() {
+                            x[node] =
+                                run.solve(node, &b[node], run.lower.row_times::<false>(node, x));
+                        }
+                    }
                 }
                 for (node, r) in r.iter_mut().enumerate() {
                     let sum = run.upper.row_times::<false>(node, x);
@@ -201,22 +272,41 @@ impl<const S: usize> Sweeps for GaussSeidel<S> {
     fn backward(&self, b: &[f64], x: &mut [f64], threads: &Threads) {
         self.for_runs([x, &mut []], threads, |run, first, [x, _]| {
             let b = &b.as_chunks().0[first..][..x.len()];
-            dispatch!(for node in (0..x.len()).rev() {
-                let (lower, upper) =
-                    (run.lower.row_times::<true>(node, x), run.upper.row_times::<true>(node, x));
-                x[node] = run.solve(node, &b[node], std::array::from_fn(|i| lower[i] + upper[i]));
+            dispatch!(match &run.lines {
+                Some(Tridiagonals(lines)) if S == 1 =>
+                    for line in (0..lines.len()).rev() {
+                        Tridiagonals::solve(
+                            &lines[line],
+                            &run.inverses,
+                            x,
+                            #[inline(always)]
+                            |node, x| b[node][0] - run.unit * run.both_triangles(node, x)[0],
+                        );
+                    },
+                _ =>
+                    for node in (0..x.len()).rev() {
+                        x[node] = run.solve(node, &b[node], run.both_triangles(node, x));
+                    },
             });
         });
     }
 
     fn solve_transposed(&self, part: Part, x: &mut [f64]) {
         for (run, x) in self.runs.iter().zip(x.as_chunks_mut::<S>().0.chunks_mut(self.length)) {
-            let count = run.inverses.len();
-            for turn in 0..count {
-                let node = if part == Part::Upper { turn } else { count - 1 - turn };
-                x[node] =
-                    run.inverses[node].map(|column| (0..S).map(|i| column[i] * x[node][i]).sum());
+            let pass_on = |node, x: &mut [[f64; S]]| {
                 run.triangle(part).add_row_transposed(node, -run.unit, x[node], x);
+            };
+            let count = run.lines.as_ref().map_or(run.inverses.len(), |lines| lines.0.len());
+            for turn in 0..count {
+                let at = if part == Part::Upper { turn } else { count - 1 - turn };
+                if let Some(Tridiagonals(lines)) = &run.lines {
+                    Tridiagonals::solve_transposed(&lines[at], &run.inverses, x);
+                    lines[at].iter().for_each(|link| pass_on(link.node as usize, x));
+                } else {
+                    x[at] =
+                        run.inverses[at].map(|column| (0..S).map(|i| column[i] * x[at][i]).sum());
+                    pass_on(at, x);
+                }
             }
         }
     }

@@ -40,6 +40,11 @@ fn cells(shape: [usize; 3], flux: impl Fn(usize, usize) -> f64) -> System<f64> {
     System { rows, unknowns: Unknowns::default() }
 }
 
+/// A thin layer, whose columns are along the first axis.
+fn columns(shape: [usize; 3]) -> System<f64> {
+    cells(shape, |cell, axis| (2.0 + noise(3 * cell + axis)) * if axis == 0 { 1e3 } else { 1.0 })
+}
+
 fn is_aggregated(system: &System<f64>, levels: &[unke::LevelSize]) -> bool {
     levels[0].subdomains == system.len() / system.dofs()
 }
@@ -49,6 +54,7 @@ fn the_cycle_is_symmetric_and_contracts_the_energy() {
     on_one_and_three_ranks(|comm| {
         for system in [
             brick(Physics::Diffusion, 2, 17, Clamped::OneSide),
+            columns([6, 7, 7]),
             brick(STEEL, 2, 12, Clamped::OneSide),
             brick(STEEL, 3, 5, Clamped::OneSide),
         ] {
@@ -83,20 +89,40 @@ fn the_cycle_is_symmetric_and_contracts_the_energy() {
 #[test]
 fn the_adjoint_of_a_deep_unsymmetric_cycle_is_its_transpose() {
     on_one_and_three_ranks(|comm| {
-        let system = brick(Physics::Diffusion, 2, 260, Clamped::OneSide).convected();
-        let share = system.share(comm);
-        let schwarz = Schwarz::new(&share.matrix, &share.unknowns, &aggregation()).unwrap();
-        assert!(schwarz.levels().len() > 2, "{:?}", schwarz.levels());
-        let paired = |mode, [left, right]: [usize; 2]| {
-            let x =
-                MultiVector::from_fn(share.rows.len(), 1, |row, _| noise(share.rows[row] + right));
-            let mut y = x.clone();
-            schwarz.apply(mode, &x, &mut y).unwrap();
-            let y = share.gather(comm, &y, system.len());
-            y.iter().enumerate().map(|(row, y)| noise(row + left) * y).sum::<f64>()
-        };
-        let [forward, adjoint] = [paired(Mode::Forward, [1, 2]), paired(Mode::Adjoint, [2, 1])];
-        assert!((forward - adjoint).abs() < 1e-10 * forward.abs(), "{forward} and {adjoint}");
+        let leaning = |row, column, value: f64| value * if column > row { 0.9999 } else { 1.0 };
+        for system in [
+            brick(Physics::Diffusion, 2, 260, Clamped::OneSide).convected(),
+            columns([6, 50, 50]).map(leaning),
+        ] {
+            let share = system.share(comm);
+            let schwarz = Schwarz::new(&share.matrix, &share.unknowns, &aggregation()).unwrap();
+            assert!(schwarz.levels().len() > 2, "{:?}", schwarz.levels());
+            let paired = |mode, [left, right]: [usize; 2]| {
+                let x = MultiVector::from_fn(share.rows.len(), 1, |row, _| {
+                    noise(share.rows[row] + right)
+                });
+                let mut y = x.clone();
+                schwarz.apply(mode, &x, &mut y).unwrap();
+                let y = share.gather(comm, &y, system.len());
+                y.iter().enumerate().map(|(row, y)| noise(row + left) * y).sum::<f64>()
+            };
+            let [forward, adjoint] = [paired(Mode::Forward, [1, 2]), paired(Mode::Adjoint, [2, 1])];
+            assert!((forward - adjoint).abs() < 1e-10 * forward.abs(), "{forward} and {adjoint}");
+        }
+    });
+}
+
+#[test]
+fn each_column_of_a_thin_layer_is_one_aggregate() {
+    on_one_and_three_ranks(|comm| {
+        let system = columns([8, 45, 45]);
+        let share = system.share_by(comm, |cell| cell * comm.size() / system.len());
+        let mut solver =
+            Solver::new(&share.matrix, &share.unknowns, &Options::default(), &cg()).unwrap();
+        let b = MultiVector::from_fn(share.rows.len(), 1, |row, _| noise(share.rows[row]));
+        let convergence = solver.solve(&b, &mut MultiVector::zeros(b.rows(), 1)).unwrap();
+        assert_eq!(solver.levels()[1].rows, 45 * 45);
+        assert!(convergence.converged && convergence.iterations <= 16, "{convergence:?}");
     });
 }
 
