@@ -13,6 +13,9 @@ use crate::scalar::{Scalar, Stored};
 /// The width of a strip and the height of a tile.
 pub const TILE: usize = 4;
 
+/// Strips are read faster than anything else is.
+const AHEAD_BYTES: isize = 2 * PREFETCH_BYTES;
+
 /// Calls `$kernel` with the width of the strip as a constant.
 macro_rules! by_width {
     ($width:expr, $kernel:ident($($argument:expr),*)) => {
@@ -117,7 +120,7 @@ fn forward_strip<T: Scalar, S: Stored<T>, const WIDTH: usize>(strip: &[S], x: &m
     top.copy_from_slice(&solved);
     let tiles: &[[[S; TILE]; WIDTH]] = tiles.as_chunks().0.as_chunks().0;
     for (tile, x) in tiles.iter().zip(below.as_chunks_mut::<TILE>().0) {
-        prefetch_past(tile, PREFETCH_BYTES);
+        prefetch_past(tile, AHEAD_BYTES);
         let mut sums = *x;
         for j in 0..WIDTH {
             for i in 0..TILE {
@@ -136,7 +139,7 @@ fn backward_strip<T: Scalar, S: Stored<T>, const WIDTH: usize>(strip: &[S], x: &
     let mut sums = [[T::ZERO; TILE]; WIDTH];
     // Last tile first: memory is then read in one direction, and the newest unknowns are needed last.
     for (tile, x) in tiles.iter().zip(&below.as_chunks::<TILE>().0[..tiles.len()]).rev() {
-        prefetch_past(tile, -PREFETCH_BYTES);
+        prefetch_past(tile, -AHEAD_BYTES);
         for j in 0..WIDTH {
             for i in 0..TILE {
                 sums[j][i] += tile[j][i].widen() * x[i];

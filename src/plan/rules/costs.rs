@@ -17,9 +17,13 @@ const MOST_ITERATIONS: f64 = 165.0;
 /// Three steps of GMRES must leave at most this much of the residual.
 const LEAST_REDUCTION: f64 = 0.7;
 
-/// Seconds for each entry of the matrix: of an iteration, and of the ordering and the small fronts.
+/// Seconds for each entry of the matrix: of an iteration, of the ordering, and of the small fronts.
 const ITERATION: f64 = 3.3e-9;
-const SPARSE_FACTORING: f64 = 3e-7;
+const ORDERING: f64 = 1.2e-7;
+const SMALL_FRONTS: f64 = 1.8e-7;
+
+/// A front has one rank, so those near the root keep more ranks than these from helping much.
+const FACTORING_RANKS: usize = 4;
 
 /// Seconds for each operation in the large fronts, and for each entry of the factor in a solve.
 const OPERATION: f64 = 2.5e-11;
@@ -47,12 +51,13 @@ pub fn after_trial(
         None => return Some(Failed::Aggregation),
     };
     let (entries, solves) = (diagnosis.entries as f64, plan.options.expected_solves as f64);
-    // The ranks share an iteration, but one of them factors. Threads speed up both.
+    // Threads speed up both.
     let iterating = solves * iterations * ITERATION * entries / diagnosis.ranks as f64;
     let factoring = |separator: f64| {
         let fill = 1.5 * separator.powi(2) + 6.0 * entries;
         let dense = 2.0 * separator.powi(3) * OPERATION;
-        let seconds = SPARSE_FACTORING * entries + dense + solves * SUBSTITUTION * fill;
+        let shared = SMALL_FRONTS * entries + dense + solves * SUBSTITUTION * fill;
+        let seconds = ORDERING * entries + shared / diagnosis.ranks.min(FACTORING_RANKS) as f64;
         if fill <= MOST_FILL { seconds } else { f64::INFINITY }
     };
     let may_factor = diagnosis.rows <= RESCUE_ROWS && factoring(0.0) < iterating;
