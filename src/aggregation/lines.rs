@@ -16,7 +16,7 @@ const SHORTEST: usize = 4;
 const SAMPLING: usize = 97;
 
 /// By so much must a diagonal exceed the couplings along the line, for its pivots to be safe.
-const DOMINANCE: f64 = 1.0 + 1e-10;
+pub const DOMINANCE: f64 = 1.0 + 1e-10;
 
 pub struct Lines {
     /// In the order of the sweep, run after run. A node in no line has one to itself.

@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::blocks::{Block, Rows, View, inverse, mapped, norm, product};
-use super::lines::Lines;
+use super::lines::{DOMINANCE, Lines};
 use super::packed::Packed;
 use super::tridiagonal::Tridiagonals;
 use crate::error::{Result, error};
@@ -137,7 +137,7 @@ impl<const S: usize> Run<S> {
         let (mut inverses, mut edge) = (Vec::with_capacity(nodes.len()), Vec::new());
         for node in nodes.clone() {
             let diagonal = matrix.diagonal(node);
-            let (mut pivot, mut outside) = (inverse(diagonal), 0.0);
+            let (mut pivot, mut outside, mut along) = (inverse(diagonal), 0.0, 0.0_f64);
             if !pivot.as_flattened().iter().all(|value| value.is_finite()) {
                 return Err(error!(Singular, "the diagonal block of a node is singular"));
             }
@@ -151,10 +151,12 @@ impl<const S: usize> Run<S> {
                         outside += norm(&product(&pivot, block)) / (S as f64).sqrt();
                         between.push(other, narrow(block));
                     }
+                    None if S == 1 && other != node => along += (pivot[0][0] * block[0][0]).abs(),
                     None => {}
                 }
             }
-            let raised = SHARE_OF_ROW * (1.0 + outside);
+            // In a line, only what the diagonal has beyond the couplings along it holds `E` in check.
+            let raised = DOMINANCE * along + SHARE_OF_ROW * ((1.0 - along).max(0.0) + outside);
             if raised > 1.0 {
                 pivot = mapped(&pivot, |value| value / raised);
                 between.push(node, narrow(&mapped(&diagonal, |value| value * (1.0 - raised))));

@@ -30,7 +30,8 @@ impl<const S: usize> Tridiagonals<S> {
             found.map_or(0.0, |(_, block)| block[0][0])
         };
         let mut links = Jagged::with_capacity(0, nodes.len());
-        let all = lines.nodes.iter().skip(lines.line_of[nodes.start] as usize);
+        let first = lines.nodes.items()[nodes.start] as usize;
+        let all = lines.nodes.iter().skip(lines.line_of[first] as usize);
         for line in all.take_while(|line| nodes.contains(&(line[0] as usize))) {
             let (mut last_inverse, mut last_above) = (0.0, 0.0);
             for (place, &node) in line.iter().enumerate() {

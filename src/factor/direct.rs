@@ -18,7 +18,7 @@ use crate::scalar::Scalar;
 const ERROR_LIMIT: f64 = 1e-2;
 
 /// From this many right-hand sides on, they are solved for together.
-const BUNDLED_COLUMNS: usize = 4;
+pub const BUNDLED_COLUMNS: usize = 4;
 
 /// The precision in which a direct solver keeps its factors. It always computes in double.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,11 +1,11 @@
 //! The direct solver for a matrix that one rank holds and all ranks factor.
 
-use std::cell::RefCell;
+use std::cell::{Ref, RefCell};
 
 use faer::Par;
 
 use super::accuracy::Accuracy;
-use super::direct::{describe, is_final, null_pivot};
+use super::direct::{BUNDLED_COLUMNS, describe, is_final, null_pivot};
 use super::multifrontal::{Breakdown, Task};
 use super::scaling::Scaling;
 use super::team::Stages;
@@ -13,7 +13,7 @@ use super::triangular::{Factor, conjugate};
 use super::{DirectSolver, Symmetry, Team};
 use crate::comm::{Comm, Post};
 use crate::error::Result;
-use crate::linalg::{BlockMatrix, Mode, MultiVector, Operator};
+use crate::linalg::{BlockMatrix, LANES, Mode, MultiVector, Operator};
 use crate::scalar::Scalar;
 
 /// As a [`DirectSolver`] in double precision. Vectors have no rows but on the host.
@@ -34,7 +34,8 @@ struct Spread<T> {
     comm: Comm,
     symmetry: Symmetry,
     stages: Vec<Stage<T>>,
-    /// For a whole vector, for the rows of a stage, and for a front.
+    rows: usize,
+    /// For all rows, for those of a stage, and for a front.
     scratch: RefCell<[Vec<T>; 3]>,
 }
 
@@ -68,7 +69,12 @@ impl<T: Scalar> SharedSolver<T> {
         for &method in scaling.methods() {
             let outcome = team.factorize(&task, method)?.and_then(|stages| {
                 let spread = Spread::new(comm, symmetry, stages, rows);
-                let solve = |x: &mut MultiVector<T>| spread.solve(false, x.values_mut());
+                let solve = |x: &mut MultiVector<T>| {
+                    let solution = spread.solve::<1>(false, |rows| {
+                        rows.iter_mut().zip(x.values()).for_each(|(row, &b)| *row = [b])
+                    });
+                    x.values_mut().iter_mut().zip(&*solution).for_each(|(x, row)| *x = row[0]);
+                };
                 let is_stable =
                     method.is_stable(|| Accuracy::of(empty.as_ref().unwrap_or(&matrix), solve));
                 if comm.any(!is_stable) { Err(Breakdown::Pivot) } else { Ok(spread) }
@@ -94,12 +100,12 @@ impl<T: Scalar> SharedSolver<T> {
             Inverse::Spread(scaling, spread) => (scaling, spread),
             Inverse::Lu(lu) => return lu.iter().try_for_each(|lu| lu.apply(mode, x, y)),
         };
-        let (before, after) = scaling.around_solve(mode);
-        for column in 0..x.columns() {
-            let (x, y) = (x.column(column), y.column_mut(column));
-            y.iter_mut().zip(x).zip(before).for_each(|((y, x), &scale)| *y = x.times(scale));
-            spread.solve(mode == Mode::Adjoint, y);
-            y.iter_mut().zip(after).for_each(|(y, &scale)| *y = y.times(scale));
+        let mut first = 0;
+        while first < x.columns() {
+            first += match x.columns() - first >= BUNDLED_COLUMNS {
+                true => spread.solve_scaled::<LANES>(scaling, mode, first, x, y),
+                false => spread.solve_scaled::<1>(scaling, mode, first, x, y),
+            };
         }
         Ok(())
     }
@@ -125,40 +131,82 @@ impl<T: Scalar> Spread<T> {
         }
         let fronts = stages.iter().flat_map(|stage| &stage.factors).map(Factor::scratch);
         let front = fronts.max_by_key(Vec::len).unwrap_or_default();
-        let scratch = RefCell::new([vec![T::ZERO; rows], Vec::with_capacity(rows), front]);
-        Self { comm: comm.clone(), symmetry, stages, scratch }
+        let scratch = RefCell::new([Vec::with_capacity(rows), Vec::with_capacity(rows), front]);
+        Self { comm: comm.clone(), symmetry, stages, rows, scratch }
     }
 
     fn factors(&self) -> impl Iterator<Item = &Factor<T, T>> {
         self.stages.iter().flat_map(|stage| &stage.factors)
     }
 
-    /// Overwrites the host's right-hand side with the solution. Collective.
-    fn solve(&self, adjoint: bool, on_host: &mut [T]) {
-        let [x, totals, front] = &mut *self.scratch.borrow_mut();
+    /// For up to `WIDTH` columns from the `first` on. Returns how many those are. Collective.
+    fn solve_scaled<const WIDTH: usize>(
+        &self,
+        scaling: &Scaling,
+        mode: Mode,
+        first: usize,
+        x: &MultiVector<T>,
+        y: &mut MultiVector<T>,
+    ) -> usize {
+        let ((before, after), count) = (scaling.around_solve(mode), WIDTH.min(x.columns() - first));
+        let solution = self.solve::<WIDTH>(mode == Mode::Adjoint, |rows| {
+            for lane in 0..count {
+                for ((row, x), &scale) in rows.iter_mut().zip(x.column(first + lane)).zip(before) {
+                    row[lane] = x.times(scale);
+                }
+            }
+        });
+        for lane in 0..count {
+            for ((y, row), &scale) in
+                y.column_mut(first + lane).iter_mut().zip(&*solution).zip(after)
+            {
+                *y = row[lane].times(scale);
+            }
+        }
+        count
+    }
+
+    /// For one right-hand side or [`LANES`] of them, which are the sum of what the ranks `fill` in.
+    /// All get the solution. Collective.
+    fn solve<const WIDTH: usize>(
+        &self,
+        adjoint: bool,
+        fill: impl FnOnce(&mut [[T; WIDTH]]),
+    ) -> Ref<'_, [[T; WIDTH]]> {
+        let mut scratch = self.scratch.borrow_mut();
+        let [x, totals, front] = &mut *scratch;
         let conjugations = self.symmetry.conjugations(adjoint);
         let mut sum_over_ranks = |stage: &Stage<T>, x: &mut [T], to_all: bool| {
+            let x = x.as_chunks_mut::<WIDTH>().0;
             totals.clear();
-            totals.extend(stage.rows.iter().map(|&(row, _)| x[row as usize]));
+            totals.extend(stage.rows.iter().flat_map(|&(row, _)| x[row as usize]));
             self.comm.sum_each(totals);
-            for (&(row, is_own), &total) in stage.rows.iter().zip(&*totals) {
-                x[row as usize] = if is_own || to_all { total } else { T::ZERO };
+            for (&(row, is_own), &total) in stage.rows.iter().zip(totals.as_chunks().0) {
+                x[row as usize] = if is_own || to_all { total } else { [T::ZERO; WIDTH] };
             }
         };
-        x.fill(T::ZERO);
-        x[..on_host.len()].copy_from_slice(on_host);
+        x.clear();
+        x.resize(self.rows * WIDTH, T::ZERO);
+        fill(x.as_chunks_mut().0);
         conjugate(x, conjugations[0]);
         // Each rank collects what its pieces add to the later rows, until those have their turn.
         for stage in &self.stages {
             sum_over_ranks(stage, x, false);
-            stage.factors.iter().for_each(|factor| factor.forward(adjoint, x, front));
+            stage.factors.iter().for_each(|factor| match WIDTH {
+                1 => factor.forward(adjoint, x, front),
+                _ => factor.forward_bundle(adjoint, x.as_chunks_mut().0, 1),
+            });
         }
         conjugate(x, conjugations[1]);
         for stage in self.stages.iter().rev() {
-            stage.factors.iter().for_each(|factor| factor.backward(adjoint, x, front));
+            stage.factors.iter().for_each(|factor| match WIDTH {
+                1 => factor.backward(adjoint, x, front),
+                _ => factor.backward_bundle(adjoint, x.as_chunks_mut().0, 1),
+            });
             sum_over_ranks(stage, x, true);
         }
         conjugate(x, conjugations[2]);
-        on_host.copy_from_slice(&x[..on_host.len()]);
+        drop(scratch);
+        Ref::map(self.scratch.borrow(), |[x, ..]| x.as_chunks().0)
     }
 }

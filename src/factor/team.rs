@@ -5,7 +5,7 @@ use super::schedule::{Piece, schedule};
 use super::triangular::Factor;
 use super::{Analysis, Workspace};
 use crate::comm::{Comm, Post};
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::jagged::Jagged;
 use crate::linalg::{BlockMatrix, BlockPattern};
 use crate::scalar::Scalar;
@@ -32,6 +32,11 @@ pub type Stages<T> = Vec<Vec<Factor<T, T>>>;
 impl Team {
     /// The `pattern` is empty on all ranks but one. Collective.
     pub fn new(comm: &Comm, pattern: &BlockPattern, threads: &Threads) -> Result<Self> {
+        ensure!(
+            comm.sum(pattern.nodes().min(1)) <= 1,
+            Internal,
+            "a whole matrix lies on several ranks"
+        );
         let host = comm.max(if pattern.nodes() > 0 { comm.rank() as i64 } else { 0 }) as usize;
         let mut analysis = comm.agree(Analysis::new(pattern, 1))?;
         analysis.broadcast(comm, host);

@@ -4,7 +4,7 @@ use super::Symmetry;
 use super::panel::{self, TILE};
 use crate::jagged::Jagged;
 use crate::linalg::simd::{PREFETCH_BYTES, dispatch, prefetch_array, prefetch_past};
-use crate::linalg::{Bundle, MultiVector};
+use crate::linalg::{Bundle, Lanes, MultiVector};
 use crate::scalar::{Scalar, Stored};
 
 /// `A = L D Uᵀ` with unit lower triangular `L` and `U`, whose entries are stored as `S`.
@@ -50,25 +50,35 @@ impl<T: Scalar, S: Stored<T>> Factor<T, S> {
 
     /// The same for a group of columns at a time.
     pub fn solve_bundle(&self, adjoint: bool, x: &mut Bundle<T>) {
-        let ([mut first, mut second], groups) = (self.passes(adjoint), x.groups());
-        let (conjugations, x) = (self.symmetry.conjugations(adjoint), x.lanes_mut());
-        let mut inverses = self.inverse_diagonal.iter();
+        let (conjugations, groups) = (self.symmetry.conjugations(adjoint), x.groups());
+        let x = x.lanes_mut();
         conjugate(x.as_flattened_mut(), conjugations[0]);
+        self.forward_bundle(adjoint, x, groups);
+        conjugate(x.as_flattened_mut(), conjugations[1]);
+        self.backward_bundle(adjoint, x, groups);
+        conjugate(x.as_flattened_mut(), conjugations[2]);
+    }
+
+    /// As [`Self::forward`], with so many `groups` of columns in each row.
+    pub fn forward_bundle(&self, adjoint: bool, x: &mut [Lanes<T>], groups: usize) {
+        let (mut packed, mut inverses) = (self.passes(adjoint)[0], self.inverse_diagonal.iter());
         dispatch!(for index in 0..self.pivots.len() {
             let (rows, pivots) = self.front(index);
-            panel::forward_bundle(&mut first, pivots, rows, x, groups);
+            panel::forward_bundle(&mut packed, pivots, rows, x, groups);
             for (&row, &inverse) in rows[..pivots].iter().zip(&mut inverses) {
-                for lanes in &mut x[row as usize * groups..][..groups] {
-                    *lanes = lanes.map(|value| value * inverse);
-                }
+                let values = x[row as usize * groups..][..groups].as_flattened_mut();
+                values.iter_mut().for_each(|value| *value *= inverse);
             }
         });
-        conjugate(x.as_flattened_mut(), conjugations[1]);
+    }
+
+    /// As [`Self::backward`], with so many `groups` of columns in each row.
+    pub fn backward_bundle(&self, adjoint: bool, x: &mut [Lanes<T>], groups: usize) {
+        let mut packed = self.passes(adjoint)[1];
         dispatch!(for index in (0..self.pivots.len()).rev() {
             let (rows, pivots) = self.front(index);
-            panel::backward_bundle(&mut second, pivots, rows, x, groups);
+            panel::backward_bundle(&mut packed, pivots, rows, x, groups);
         });
-        conjugate(x.as_flattened_mut(), conjugations[2]);
     }
 
     /// The factors of the two passes.

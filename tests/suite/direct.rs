@@ -28,9 +28,21 @@ fn assert_inverts<T: Scalar>(comm: &Comm, system: &System<T>, threads: usize) {
         (seed..seed + length).map(|row| T::from_parts(noise(row), noise(3 * row))).collect()
     };
     let solve = |mode, b: &[T]| {
-        let b = MultiVector::from_fn(share.rows.len(), 1, |row, _| b[share.rows[row]]);
+        // Eight columns are solved for together, and the ninth alone.
+        let b = MultiVector::from_fn(share.rows.len(), 9, |row, column| {
+            b[share.rows[row]].times(1.0 + column as f64)
+        });
         let mut x = b.clone();
         schwarz.apply(mode, &b, &mut x).unwrap();
+        for column in 1..9 {
+            for (&found, first) in x.column(column).iter().zip(x.column(0)) {
+                assert!(
+                    (found - first.times(1.0 + column as f64)).modulus()
+                        < 1e-6 * (1.0 + first.modulus())
+                );
+            }
+        }
+        let x = MultiVector::from(x.column(0).to_vec());
         share.gather(comm, &x, length)
     };
     let (x, z) = (vector(0), vector(length));

@@ -40,7 +40,7 @@ pub fn finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<LevelPla
         plan
     };
     coarse_space::choose_null_spaces(&mut plan, diagnosis)?;
-    if subdomains::is_large_direct_solve(&plan) {
+    if subdomains::is_large_direct_solve(&plan, diagnosis) {
         plan = LevelPlan { is_factored_by_all: true, ..for_subdomains(plan, 1, 1) };
     }
     Ok(plan)

@@ -66,10 +66,10 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
 }
 
 /// Whether the finest level has one subdomain, which takes a while to factor.
-pub fn is_large_direct_solve(plan: &LevelPlan) -> bool {
+pub fn is_large_direct_solve(plan: &LevelPlan, diagnosis: &Diagnosis) -> bool {
     plan.options.subdomains == Subdomains::Count(1)
         && matches!(plan.options.local_solver, InnerSolver::Direct(_))
-        && !matches!(plan.cut, Cut::Overlap | Cut::Labels | Cut::Cells)
+        && matches!(diagnosis.given, Given::Nothing | Given::RepeatedMap | Given::Mesh)
         && plan.size.rows > DIRECT_ROWS
 }
 
