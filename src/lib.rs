@@ -79,7 +79,7 @@ pub use mpi;
 pub use multigrid::{CoarseMatrices, Hierarchy, HierarchyOptions, Multigrid, MultigridOptions};
 pub use num_complex::Complex64;
 pub use plan::{Combine, LevelCombination, LevelSize, Options, Plan, Reuse};
-pub use problem::{DofOrdering, Unknowns};
+pub use problem::{DofOrdering, Gradient, Unknowns};
 pub use scalar::Scalar;
 pub use schwarz::Schwarz;
 pub use solve::Solver;

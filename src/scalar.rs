@@ -13,15 +13,20 @@ pub trait Scalar: Number {}
 impl Scalar for f64 {}
 impl Scalar for Complex64 {}
 
-/// The arithmetic behind [`Scalar`]. It cannot be named outside the crate, so it is free to change.
-pub trait Number:
+/// What is behind [`Scalar`]. It cannot be named outside the crate, so it is free to change.
+pub trait Number: Arithmetic + From<f64> + faer::traits::ComplexField<Real = f64> {
+    /// The same kind of number in single precision.
+    type Single: Stored<Self>;
+}
+
+/// Real and complex numbers of either precision.
+pub trait Arithmetic:
     Pod
     + Debug
     + Default
     + Send
     + Sync
     + Sum
-    + From<f64>
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>
@@ -30,11 +35,9 @@ pub trait Number:
     + AddAssign
     + SubAssign
     + MulAssign
-    + faer::traits::ComplexField<Real = f64>
+    + faer::traits::ComplexField
 {
-    /// The same kind of number in single precision.
-    type Single: Stored<Self>;
-
+    const IS_SINGLE: bool;
     const ZERO: Self;
     const ONE: Self;
 
@@ -61,68 +64,80 @@ pub trait Number:
 }
 
 /// A type in which numbers of type `T` are kept in memory.
-pub trait Stored<T>: Pod + Send + Sync {
+pub trait Stored<T>: Arithmetic {
     fn narrow(value: T) -> Self;
     fn widen(self) -> T;
 }
 
 impl Number for f64 {
     type Single = f32;
-
-    const ZERO: Self = 0.0;
-    const ONE: Self = 1.0;
-
-    #[inline(always)]
-    fn from_parts(real: f64, _: f64) -> Self {
-        real
-    }
-    #[inline(always)]
-    fn re(self) -> f64 {
-        self
-    }
-    #[inline(always)]
-    fn im(self) -> f64 {
-        0.0
-    }
-    #[inline(always)]
-    fn modulus(self) -> f64 {
-        self.abs()
-    }
-    #[inline(always)]
-    fn modulus_squared(self) -> f64 {
-        self * self
-    }
 }
 
 impl Number for Complex64 {
     type Single = Complex32;
-
-    const ZERO: Self = Self::new(0.0, 0.0);
-    const ONE: Self = Self::new(1.0, 0.0);
-
-    #[inline(always)]
-    fn from_parts(real: f64, imaginary: f64) -> Self {
-        Self::new(real, imaginary)
-    }
-    #[inline(always)]
-    fn re(self) -> f64 {
-        self.re
-    }
-    #[inline(always)]
-    fn im(self) -> f64 {
-        self.im
-    }
-    #[inline(always)]
-    fn modulus(self) -> f64 {
-        let squared = self.norm_sqr();
-        // `norm` survives overflow and underflow, but is many times slower.
-        if squared.is_normal() { squared.sqrt() } else { self.norm() }
-    }
-    #[inline(always)]
-    fn modulus_squared(self) -> f64 {
-        self.norm_sqr()
-    }
 }
+
+macro_rules! arithmetic {
+    ($real:ty, $complex:ty) => {
+        impl Arithmetic for $real {
+            const IS_SINGLE: bool = size_of::<$real>() < size_of::<f64>();
+            const ZERO: Self = 0.0;
+            const ONE: Self = 1.0;
+
+            #[inline(always)]
+            fn from_parts(real: f64, _: f64) -> Self {
+                real as $real
+            }
+            #[inline(always)]
+            fn re(self) -> f64 {
+                self.into()
+            }
+            #[inline(always)]
+            fn im(self) -> f64 {
+                0.0
+            }
+            #[inline(always)]
+            fn modulus(self) -> f64 {
+                self.abs().into()
+            }
+            #[inline(always)]
+            fn modulus_squared(self) -> f64 {
+                (self * self).into()
+            }
+        }
+
+        impl Arithmetic for $complex {
+            const IS_SINGLE: bool = <$real>::IS_SINGLE;
+            const ZERO: Self = Self::new(0.0, 0.0);
+            const ONE: Self = Self::new(1.0, 0.0);
+
+            #[inline(always)]
+            fn from_parts(real: f64, imaginary: f64) -> Self {
+                Self::new(real as $real, imaginary as $real)
+            }
+            #[inline(always)]
+            fn re(self) -> f64 {
+                self.re.into()
+            }
+            #[inline(always)]
+            fn im(self) -> f64 {
+                self.im.into()
+            }
+            #[inline(always)]
+            fn modulus(self) -> f64 {
+                let squared = self.norm_sqr();
+                // `norm` survives overflow and underflow, but is many times slower.
+                (if squared.is_normal() { squared.sqrt() } else { self.norm() }).into()
+            }
+            #[inline(always)]
+            fn modulus_squared(self) -> f64 {
+                self.norm_sqr().into()
+            }
+        }
+    };
+}
+arithmetic!(f64, Complex64);
+arithmetic!(f32, Complex32);
 
 impl<T: Number> Stored<T> for T {
     #[inline(always)]

@@ -1,7 +1,9 @@
 #include "lists.hpp"
 
 #include "compatibility.hpp"
+#include "underneath.hpp"
 
+#include <Tpetra_CrsMatrix.hpp>
 #include <Tpetra_Vector.hpp>
 #include <Xpetra_TpetraMap.hpp>
 #include <Xpetra_TpetraMultiVector.hpp>
@@ -76,6 +78,30 @@ bridge::Table copyOf(const Xpetra::MultiVector<SC, LO, GO, NO>& vectors) {
   return copyOf(Xpetra::toTpetra(vectors));
 }
 
+/// Without its vertices. Of complex entries, the real parts.
+template <class SC, class LO, class GO, class NO>
+bridge::Gradient copyOf(const Tpetra::CrsMatrix<SC, LO, GO, NO>& matrix) {
+  if (!matrix.isFillComplete()) throw Error("the matrix \"D0\" must be fill complete");
+  bridge::Gradient copy{true, copyOf(*matrix.getRowMap()).ids, {0}, {}, {}, {}};
+  const auto local = matrix.getLocalMatrixHost();
+  const auto vertices = globalIds(*matrix.getColMap());
+  for (std::size_t row = 0; row < copy.row_ids.size(); ++row) {
+    for (auto entry = local.graph.row_map(row); entry < local.graph.row_map(row + 1); ++entry) {
+      copy.columns.push_back(vertices[local.graph.entries(entry)]);
+      copy.values.push_back(std::real(SC(local.values(entry))));
+    }
+    copy.offsets.push_back(copy.columns.size());
+  }
+  return copy;
+}
+
+template <class SC, class LO, class GO, class NO>
+bridge::Gradient copyOf(const Xpetra::Matrix<SC, LO, GO, NO>& matrix) {
+  const auto tpetra = underneath(&matrix);
+  if (tpetra.is_null()) throw Error("the Xpetra matrix \"D0\" must wrap one Tpetra::CrsMatrix");
+  return copyOf(*tpetra);
+}
+
 /// A null pointer gives an object that is not `given`.
 template <class Object>
 auto copyOf(const RCP<Object>& object) {
@@ -83,13 +109,46 @@ auto copyOf(const RCP<Object>& object) {
   return object.is_null() ? Copy{} : copyOf(*object);
 }
 
+template <class LO, class GO, class NO>
+using Coordinates =
+    PointerTo<Xpetra::MultiVector<double, LO, GO, NO>, Tpetra::MultiVector<double, LO, GO, NO>>;
+
+struct Entries {
+  const ParameterList& list;
+
+  /// Calls `take(value)` if the `key` is there, which returns whether the type is as `expected`.
+  template <class Take>
+  void operator()(const std::string& key, const std::string& expected, Take take) const {
+    const auto* entry = list.getEntryPtr(key);
+    if (entry && !take(entry->getAny()))
+      throw Error("the parameter \"" + key + "\" is of type " + entry->getAny().typeName() +
+                  ", but must be " + expected);
+  }
+};
+
 } // namespace
+
+template <class SC, class LO, class GO, class NO>
+bridge::Gradient Objects<SC, LO, GO, NO>::gradient(const ParameterList& list) {
+  using Matrices = PointerTo<Xpetra::Matrix<SC, LO, GO, NO>, Tpetra::CrsMatrix<SC, LO, GO, NO>,
+                             Tpetra::CrsMatrix<double, LO, GO, NO>>;
+  const Entries read{list};
+  bridge::Gradient gradient{};
+  read("D0", "an RCP to a Tpetra or Xpetra matrix", [&](const any& value) {
+    return Matrices::single(value, [&](const auto& matrix) { gradient = copyOf(matrix); });
+  });
+  if (!gradient.given) return gradient;
+  read("Coordinates", "an RCP to a Tpetra or Xpetra multivector", [&](const any& value) {
+    return Coordinates<LO, GO, NO>::single(
+        value, [&](const auto& vectors) { gradient.vertices = copyOf(vectors); });
+  });
+  if (!gradient.vertices.given) throw Error("\"D0\" needs the \"Coordinates\" of its vertices");
+  return gradient;
+}
 
 template <class SC, class LO, class GO, class NO>
 std::vector<bridge::Block> Objects<SC, LO, GO, NO>::blocks(const ParameterList& list) {
   using Maps = PointerTo<Xpetra::Map<LO, GO, NO>, Tpetra::Map<LO, GO, NO>>;
-  using Coordinates =
-      PointerTo<Xpetra::MultiVector<double, LO, GO, NO>, Tpetra::MultiVector<double, LO, GO, NO>>;
   using Vectors = PointerTo<Xpetra::MultiVector<SC, LO, GO, NO>,
                             Tpetra::MultiVector<SC, LO, GO, NO>, Tpetra::Vector<SC, LO, GO, NO>>;
   using Integers = OneOf<unsigned, int, FROSch::DofOrdering>;
@@ -99,12 +158,7 @@ std::vector<bridge::Block> Objects<SC, LO, GO, NO>::blocks(const ParameterList& 
     while (blocks.size() <= index) blocks.push_back({{}, {}, {}, -1, -1, {}, {}});
     return blocks[index];
   };
-  const auto read = [&](const std::string& key, const std::string& expected, auto take) {
-    const auto* entry = list.getEntryPtr(key);
-    if (entry && !take(entry->getAny()))
-      throw Error("the parameter \"" + key + "\" is of type " + entry->getAny().typeName() +
-                  ", but must be " + expected);
-  };
+  const Entries read{list};
   // An object may be given for the first block, or in an array under "<key> Vector" for all.
   const auto readObjects = [&](auto types, const std::string& key, const std::string& kind,
                                auto member) {
@@ -130,7 +184,8 @@ std::vector<bridge::Block> Objects<SC, LO, GO, NO>::blocks(const ParameterList& 
   block(0);
   readObjects(Maps(), "Repeated Map", "map", &bridge::Block::repeated);
   readObjects(Maps(), "Nodes Map", "map", &bridge::Block::nodes);
-  readObjects(Coordinates(), "Coordinates List", "multivector", &bridge::Block::coordinates);
+  readObjects(Coordinates<LO, GO, NO>(), "Coordinates List", "multivector",
+              &bridge::Block::coordinates);
   readObjects(Vectors(), "Null Space", "multivector", &bridge::Block::null_space);
   readIntegers("DofsPerNode Vector", &bridge::Block::dofs_per_node);
   readIntegers("DofOrdering Vector", &bridge::Block::ordering);

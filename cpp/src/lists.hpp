@@ -11,6 +11,9 @@ template <class SC, class LO, class GO, class NO>
 struct Objects {
   /// The objects of each block; there is at least one. Throws on this rank alone.
   static std::vector<bridge::Block> blocks(const Teuchos::ParameterList& list);
+
+  /// From "D0" and "Coordinates". Throws on this rank alone.
+  static bridge::Gradient gradient(const Teuchos::ParameterList& list);
 };
 
 } // namespace unke::detail

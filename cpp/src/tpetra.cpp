@@ -190,8 +190,12 @@ private:
     if (core_->has_analyzed(graph.slices())) return;
     computed = false;
     std::vector<bridge::Block> blocks;
-    core_->agree(failureOf([&] { blocks = Objects<SC, LO, GO, NO>::blocks(list_); }));
-    core_->analyze(graph.slices(), values, slice(blocks));
+    bridge::Gradient gradient{};
+    core_->agree(failureOf([&] {
+      blocks = Objects<SC, LO, GO, NO>::blocks(list_);
+      gradient = Objects<SC, LO, GO, NO>::gradient(list_);
+    }));
+    core_->analyze(graph.slices(), values, slice(blocks), gradient);
   }
 
   /// Null if `map` is the row map.

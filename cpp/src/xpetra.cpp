@@ -1,27 +1,15 @@
 #include "compatibility.hpp"
+#include "underneath.hpp"
 
-#include <Xpetra_CrsMatrixWrap.hpp>
-#include <Xpetra_TpetraCrsMatrix.hpp>
 #include <Xpetra_TpetraMultiVector.hpp>
 #include <unke/xpetra.hpp>
 
 namespace unke {
 namespace {
 
-/// Null if there is no Tpetra matrix underneath.
-template <class SC, class LO, class GO, class NO>
-Teuchos::RCP<const Tpetra::CrsMatrix<SC, LO, GO, NO>>
-underneath(const Teuchos::RCP<const Xpetra::Matrix<SC, LO, GO, NO>>& matrix) {
-  const auto* wrap = dynamic_cast<const Xpetra::CrsMatrixWrap<SC, LO, GO, NO>*>(matrix.get());
-  if (!wrap) return Teuchos::null;
-  const auto* crs =
-      dynamic_cast<const Xpetra::TpetraCrsMatrix<SC, LO, GO, NO>*>(wrap->getCrsMatrix().get());
-  return crs ? crs->getTpetra_CrsMatrix() : Teuchos::null;
-}
-
 template <class Matrix>
 auto unwrapped(const Teuchos::RCP<const Matrix>& matrix) {
-  const auto tpetra = underneath(matrix);
+  const auto tpetra = detail::underneath(matrix.get());
   if (tpetra.is_null() && !matrix.is_null())
     throw Error(
         "unke: the Xpetra matrix must wrap one Tpetra::CrsMatrix; merge a blocked matrix first");
@@ -52,7 +40,7 @@ void XpetraPreconditioner<SC, LO, GO, NO>::setLocalMatrices(
     const std::vector<Teuchos::RCP<const Matrix>>& robin) {
   const auto all = [](const auto& matrices) {
     std::vector<Teuchos::RCP<const Tpetra::CrsMatrix<SC, LO, GO, NO>>> tpetra;
-    for (const auto& matrix : matrices) tpetra.push_back(underneath(matrix));
+    for (const auto& matrix : matrices) tpetra.push_back(detail::underneath(matrix.get()));
     return tpetra;
   };
   tpetra_.setLocalMatrices(all(neumann), all(robin));

@@ -1,4 +1,5 @@
 // Maps, coordinates and null spaces in the list, for one block and for several.
+#include "staggered.hpp"
 #include "support.hpp"
 
 #include <Teuchos_TwoDArray.hpp>
@@ -34,6 +35,36 @@ RCP<Vectors> relabelled(const Vectors& vectors, const RCP<const Map>& map) {
 double apart(const Preconditioner& a, const Preconditioner& b) {
   const auto x = patterned(a.getDomainMap());
   return difference(applied(a, x), applied(b, *relabelled(x, b.getDomainMap())));
+}
+
+TEUCHOS_UNIT_TEST(Objects, AGradientUnderTheNamesOfRefMaxwell) {
+  const Staggered grid(1e-3);
+  const auto edges = rcp(new Map(grid.edges, 0, world()));
+  const auto vertices = rcp(new Map(grid.vertices, 0, world()));
+  const auto matrix = rcp(new Matrix(edges, 7));
+  for (const GO edge : idsOf(*edges))
+    for (const auto& [column, value] : grid.rows[edge])
+      matrix->insertGlobalValues(edge, Teuchos::tuple<GO>(column), Teuchos::tuple(value));
+  matrix->fillComplete();
+
+  auto backwards = idsOf(*edges);
+  for (GO& edge : backwards) edge = grid.edges - 1 - edge;
+  const auto gradient = rcp(new Matrix(mapOf(backwards), 2));
+  for (const GO edge : backwards)
+    gradient->insertGlobalValues(edge, Teuchos::tuple<GO>(grid.ends(edge)[0], grid.ends(edge)[1]),
+                                 Teuchos::tuple(-1.0, 1.0));
+  gradient->fillComplete(vertices, edges);
+  const auto coordinates = rcp(new Vectors(vertices, 2));
+  for (const GO vertex : idsOf(*vertices))
+    for (const int axis : {0, 1})
+      coordinates->replaceGlobalValue(vertex, axis, grid.coordinate(vertex, axis));
+
+  ParameterList list;
+  TEST_THROW(computed(matrix, list.set("D0", gradient)), unke::Error);
+  const auto preconditioner = computed(matrix, list.set("Coordinates", coordinates));
+  TEST_ASSERT(preconditioner->plan().find("auxiliary spaces") != std::string::npos);
+  const int count = iterations(matrix, preconditioner);
+  TEST_ASSERT(count > 0 && count <= 25);
 }
 
 TEUCHOS_UNIT_TEST(Objects, AGivenNullSpaceOnAnyMap) {

@@ -5,7 +5,7 @@ use unke::{Simplex, SimplexMesh};
 use super::meshes::Point;
 
 /// The corners of each edge, in unke's order.
-const EDGES: [[usize; 2]; 6] = [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]];
+pub const EDGES: [[usize; 2]; 6] = [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]];
 
 pub fn mean(points: impl ExactSizeIterator<Item = Point>) -> Point {
     let count = points.len() as f64;
@@ -18,7 +18,7 @@ pub fn dot(a: Point, b: Point) -> f64 {
     (0..3).map(|axis| a[axis] * b[axis]).sum()
 }
 
-fn cross(a: Point, b: Point) -> Point {
+pub fn cross(a: Point, b: Point) -> Point {
     [0, 1, 2]
         .map(|axis| a[(axis + 1) % 3] * b[(axis + 2) % 3] - a[(axis + 2) % 3] * b[(axis + 1) % 3])
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::{PI, TAU};
 
-use unke::SimplexMesh;
+use unke::{Comm, Result, SimplexMesh};
 
 use super::lagrange::{Shape, mean};
 
@@ -87,6 +87,14 @@ impl Draft {
             add(&cell, &material);
         }
         uses.iter().filter(|(_, count)| **count == 1).for_each(|(facet, _)| add(facet, &boundary));
+    }
+
+    /// With walls all round, dealt out to the ranks.
+    pub fn enclosed(&self, comm: &Comm, place: impl Fn(Point) -> Point) -> Result<SimplexMesh> {
+        match comm.rank() {
+            0 => self.finish(place, |_| WALL).scatter(comm),
+            _ => SimplexMesh::new(self.dimension).scatter(comm),
+        }
     }
 
     /// Of one material.

@@ -3,6 +3,8 @@
 
 pub mod assembly;
 pub mod brick;
+pub mod eddy;
+pub mod kovasznay;
 pub mod lagrange;
 pub mod meshes;
 pub mod parametric;

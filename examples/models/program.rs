@@ -33,6 +33,14 @@ pub fn timed<R>(comm: &Comm, work: impl FnOnce() -> Result<R>) -> Result<(R, f64
     Ok((result, seconds[0]))
 }
 
+/// The sum over the ranks.
+pub fn total(comm: &Comm, own: f64) -> f64 {
+    let mut all = vec![f64::NEG_INFINITY; comm.size()];
+    all[comm.rank()] = own;
+    comm.max_each(&mut all);
+    all.iter().sum()
+}
+
 pub fn sizes(levels: &[LevelSize]) -> Value {
     let size = |level: &LevelSize| serde_json::json!({ "rows": level.rows, "subdomains": level.subdomains });
     levels.iter().map(size).collect()

@@ -14,7 +14,7 @@ use unke::{
 };
 
 use models::parts::{COARSE_SIDE, FINE_SIDE, Parts, Problem, halves};
-use models::program::{run, timed};
+use models::program::{run, timed, total};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Preconditioner {
@@ -87,13 +87,10 @@ fn solve(comm: &Comm, flags: &Flags) -> Result<Value> {
     if let Some(path) = &flags.output {
         unke::io::write_vtu(path, &parts.space, &["solution"], &parts.own(&x))?;
     }
-    let mut rows = vec![0.0; comm.size()];
-    rows[comm.rank()] = matrix.neumann_rows().len() as f64;
-    comm.max_each(&mut rows);
     let mut result = json!({
         "converged": convergence.converged,
         "iterations": convergence.iterations,
-        "unknowns": rows.iter().sum::<f64>() as usize,
+        "unknowns": total(comm, matrix.neumann_rows().len() as f64) as usize,
         "l2_error": parts.error(&x)?,
     });
     if flags.time_product {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::aggregates::Aggregates;
 use super::blocks::{Block, Rows, View};
-use super::cycle::Stage;
+use super::cycle::{Cycle, Stage};
 use super::galerkin::galerkin;
 use super::lines::Lines;
 use super::packed::Packed;
@@ -14,7 +14,8 @@ use super::strength::Strength;
 use super::sweeps::{GaussSeidel, run_length};
 use super::tentative::Tentative;
 use crate::error::{Result, ensure, error};
-use crate::linalg::Pattern;
+use crate::jagged::Jagged;
+use crate::linalg::{DistributedMatrix, Numbering, Pattern};
 use crate::threads::Threads;
 
 /// A coarse diagonal entry below this fraction of the fine one is rounding.
@@ -105,6 +106,17 @@ fn sized<const S: usize, const M: usize>(
         stage,
         Coarse { pattern: next, values: blocks.into_flattened().into_flattened(), null_space },
     ))
+}
+
+/// Symmetric Gauss-Seidel on single rows: a cycle without a coarse space. Collective.
+pub fn smoother(matrix: &DistributedMatrix<f64>) -> Result<Cycle> {
+    let (DistributedMatrix { pattern, values, .. }, threads) = (matrix, matrix.threads());
+    let sweeps = GaussSeidel::<1>::new(pattern, View::of(pattern, values), None, threads)?;
+    let none =
+        Pattern::new(&pattern.comm, &[], Jagged::default(), Numbering::new(&pattern.comm, 0));
+    let nothing = || Box::new(Packed::<1, 1>::new(Rows::with_capacity([0, 0])));
+    let stage = Stage::new([pattern, &none], Box::new(sweeps), nothing(), nothing());
+    Ok(Cycle { stages: vec![stage], coarsest: None, threads: threads.clone() })
 }
 
 /// An aggregate has no pivot for a mode that it is too small for, nor if it is a whole floating part.

@@ -22,6 +22,6 @@ mod tentative;
 mod trial;
 mod tridiagonal;
 
-pub use coarsening::{Coarse, Restriction, coarsen, is_supported};
+pub use coarsening::{Coarse, Restriction, coarsen, is_supported, smoother};
 pub use cycle::Cycle;
 pub use trial::TRIAL_ITERATIONS;

@@ -48,6 +48,8 @@ pub struct FineLevel<'a, T: Scalar> {
     /// Of the owned and covered rows.
     pub dirichlet: &'a [bool],
     pub fields: FieldOptions<'a>,
+    /// The fields whose GDSW functions may also slope along each entity.
+    pub sloped: &'a [u32],
     pub extension: &'a Extension,
     pub setting: Setting<'a, T>,
 }

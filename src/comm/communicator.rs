@@ -152,6 +152,12 @@ impl Comm {
         (cores / self.0.as_ref().map_or(1, |group| group.ranks_sharing_cores())).max(1)
     }
 
+    /// The bytes that each rank may have, at least. Collective.
+    pub(crate) fn memory(&self) -> usize {
+        let ranks = self.0.as_ref().map_or(1, |group| group.ranks_on_machine());
+        self.min(super::memory::share(ranks) as i64) as usize
+    }
+
     pub(crate) fn address(&self, index: usize) -> Address {
         Address { rank: self.rank() as u32, index: index as u32 }
     }

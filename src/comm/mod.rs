@@ -2,6 +2,7 @@
 
 mod communicator;
 mod directory;
+mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
 #[cfg(not(feature = "mpi"))]

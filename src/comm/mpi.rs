@@ -204,12 +204,21 @@ impl Group {
         node.all_gather_into(&mine[..], &mut masks[..]);
         let meets = |mask: &&[u64]| mask.iter().zip(&mine).any(|(a, b)| a & b != 0);
         let sharing = masks.chunks(mine.len()).filter(meets).count();
-        // The rest of a split communicator needs cores too; only the launcher knows of it.
-        let launched = ["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"]
-            .iter()
-            .find_map(|name| std::env::var(name).ok()?.parse().ok());
-        (sharing * launched.unwrap_or(0).max(ranks)).div_ceil(ranks).max(1)
+        (sharing * with_launched(ranks)).div_ceil(ranks).max(1)
     }
+
+    /// Collective.
+    pub fn ranks_on_machine(&self) -> usize {
+        with_launched(self.communicator.split_shared(0).size() as usize)
+    }
+}
+
+/// The rest of a split communicator shares the machine with these `ranks`; only the launcher knows of it.
+fn with_launched(ranks: usize) -> usize {
+    let launched = ["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"]
+        .iter()
+        .find_map(|name| std::env::var(name).ok()?.parse().ok());
+    launched.unwrap_or(0).max(ranks)
 }
 
 impl Drop for Group {

@@ -26,6 +26,9 @@ impl Group {
         _: impl FnOnce(),
     ) {
     }
+    pub fn ranks_on_machine(&self) -> usize {
+        match *self {}
+    }
     pub fn ranks_sharing_cores(&self) -> usize {
         match *self {}
     }

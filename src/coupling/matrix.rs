@@ -162,7 +162,7 @@ impl<T: Scalar> CoupledMatrix<T> {
         let ([left, right], numbering) = &self.ties.matrices(&self.comm);
         let ids: Vec<_> = self.neumann_rows().iter().map(|&row| self.ids[row]).collect();
         TripleProduct { comm: &self.comm, numbering, ids: &ids, left, right }
-            .of(&self.local, &self.threads)
+            .of(self.local.product(), &self.threads)
     }
 
     /// Schwarz for the [eliminated](Self::eliminated) matrix, whose partition and coarse space thus

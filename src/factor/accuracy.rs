@@ -8,6 +8,9 @@ use crate::scalar::Scalar;
 /// The largest relative residual that a pivoted factor may leave.
 const RESIDUAL_LIMIT: f64 = 1e-9;
 
+/// The largest relative error of a test solve with which a factor still serves as a preconditioner.
+pub const ERROR_LIMIT: f64 = 1e-2;
+
 /// Relative errors, NaN if the solve broke down.
 pub struct Accuracy {
     pub error: f64,

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use faer::Par;
 
-use super::accuracy::Accuracy;
+use super::accuracy::{Accuracy, ERROR_LIMIT};
 use super::multifrontal::{Breakdown, Method, Task};
 use super::scaling::Scaling;
 use super::sparse_lu::SparseLu;
@@ -14,13 +14,10 @@ use crate::error::{Error, Result, error};
 use crate::linalg::{BlockMatrix, Bundle, Mode, MultiVector, Operator};
 use crate::scalar::Scalar;
 
-/// The largest relative error of a test solve with which a factor still serves as a preconditioner.
-const ERROR_LIMIT: f64 = 1e-2;
-
 /// From this many right-hand sides on, they are solved for together.
 pub const BUNDLED_COLUMNS: usize = 4;
 
-/// The precision in which a direct solver keeps its factors. It always computes in double.
+/// The precision in which a direct solver keeps its factors. Solves with them are in double.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Precision {

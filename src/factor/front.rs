@@ -1,5 +1,7 @@
 //! Dense elimination within one front.
 
+use std::ops::Range;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{self, BlockStructure};
@@ -9,7 +11,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use super::Symmetry;
 use crate::linalg::MultiVector;
 use crate::linalg::simd::{add_multiple, dispatch};
-use crate::scalar::Scalar;
+use crate::scalar::Arithmetic;
 
 /// A pivot must be at least this fraction of the largest entry in its row and column.
 const PIVOT_THRESHOLD: f64 = 1e-3;
@@ -31,7 +33,7 @@ pub struct Front<T> {
     column: Vec<T>,
 }
 
-impl<T: Scalar> Front<T> {
+impl<T: Arithmetic> Front<T> {
     /// Eliminates the first `pivots` rows, leaving `L D^½` in their columns and the Schur complement
     /// behind them. Fails unless all pivots exceed `null_pivot`.
     pub fn cholesky(&mut self, pivots: usize, null_pivot: f64, par: Par) -> bool {
@@ -47,7 +49,8 @@ impl<T: Scalar> Front<T> {
             Default::default(),
         );
         self.diagonal.clear();
-        self.diagonal.extend((0..pivots).map(|j| T::from(leading[(j, j)].modulus_squared())));
+        self.diagonal
+            .extend((0..pivots).map(|j| T::from_parts(leading[(j, j)].modulus_squared(), 0.0)));
         if outcome.is_err() || !self.diagonal.iter().all(|pivot| pivot.re() > null_pivot) {
             return false;
         }
@@ -83,7 +86,9 @@ impl<T: Scalar> Front<T> {
         self.diagonal.clear();
         // Pivots from `applied` on have not yet updated the rest; rows from `untried` on were refused.
         let (mut applied, mut untried) = (0, candidates);
-        let (mut progress, mut negligible) = (false, null_pivot);
+        // Single precision gives up at the first sign of a null row, rather than delaying it.
+        let (mut progress, mut negligible) =
+            (false, if T::IS_SINGLE { null_pivot.sqrt() } else { null_pivot });
         while self.diagonal.len() < candidates {
             let j = self.diagonal.len();
             if j == untried {
@@ -113,11 +118,12 @@ impl<T: Scalar> Front<T> {
             }
             progress = true;
             if j + 1 - applied == BLOCK {
-                self.update_rest(applied, symmetry, par);
+                self.update_candidates(applied..candidates, symmetry, par);
                 applied = j + 1;
             }
         }
-        self.update_rest(applied, symmetry, par);
+        self.update_candidates(applied..candidates, symmetry, par);
+        self.subtract_pivots(0, [candidates..order, candidates..order], symmetry, par);
     }
 
     /// Brings column `j` up to date in `self.column` and row `j` in `self.upper`, without changing
@@ -144,7 +150,7 @@ impl<T: Scalar> Front<T> {
                 .for_each(|(entry, &value)| *entry = symmetry.mirror(value));
         }
         if symmetry == Symmetry::Hermitian {
-            column[0] = T::from(column[0].re());
+            column[0] = T::from_parts(column[0].re(), 0.0);
         }
         // Non-negative floats order as their bits do, and an integer maximum vectorizes.
         let mut largest = 0;
@@ -163,17 +169,38 @@ impl<T: Scalar> Front<T> {
         self.diagonal.push(self.column[0]);
     }
 
-    /// Applies the pivots from `applied` on to all that is not yet eliminated.
-    fn update_rest(&mut self, applied: usize, symmetry: Symmetry, par: Par) {
+    /// Applies the pivots among some `candidates` to the rows and columns of the others. The border
+    /// waits for all pivots, since one large product is faster than many thin ones.
+    fn update_candidates(&mut self, candidates: Range<usize>, symmetry: Symmetry, par: Par) {
+        let (left, border) = (self.diagonal.len()..candidates.end, candidates.end..self.rows.len());
+        self.subtract_pivots(candidates.start, [left.clone(), left.clone()], symmetry, par);
+        self.subtract_pivots(candidates.start, [border.clone(), left.clone()], symmetry, par);
+        if symmetry == Symmetry::General {
+            self.subtract_pivots(candidates.start, [left, border], symmetry, par);
+        }
+    }
+
+    /// Applies the pivots from the `first` on to one block.
+    fn subtract_pivots(
+        &mut self,
+        first: usize,
+        [rows, columns]: [Range<usize>; 2],
+        symmetry: Symmetry,
+        par: Par,
+    ) {
         let done = self.diagonal.len();
-        let (_, _, lower, rest) = self.matrix.as_mat_mut().split_at_mut(done, done);
-        let part = if symmetry == Symmetry::General {
-            BlockStructure::Rectangular
-        } else {
+        if rows.is_empty() || columns.is_empty() || first == done {
+            return;
+        }
+        let part = if symmetry != Symmetry::General && rows == columns {
             BlockStructure::TriangularLower
+        } else {
+            BlockStructure::Rectangular
         };
-        let upper = self.upper.as_mat().get(done.., applied..done);
-        subtract_product(rest, part, lower.as_ref().get(.., applied..), upper.transpose(), par);
+        let (lower, rest) = self.matrix.as_mat_mut().split_at_col_mut(done);
+        let block = rest.get_mut(rows.clone(), columns.start - done..columns.end - done);
+        let upper = self.upper.as_mat().get(columns, first..done);
+        subtract_product(block, part, lower.as_ref().get(rows, first..), upper.transpose(), par);
     }
 
     /// Exchanges the positions `a ≤ b` in rows and columns, where `a` is the next pivot.
@@ -202,7 +229,7 @@ impl<T: Scalar> Front<T> {
 }
 
 /// `part` of `target -= left · right`
-fn subtract_product<T: Scalar, Right: faer::traits::Conjugate<Canonical = T>>(
+fn subtract_product<T: Arithmetic, Right: faer::traits::Conjugate<Canonical = T>>(
     target: MatMut<'_, T>,
     part: BlockStructure,
     left: MatRef<'_, T>,
@@ -210,7 +237,7 @@ fn subtract_product<T: Scalar, Right: faer::traits::Conjugate<Canonical = T>>(
     par: Par,
 ) {
     // Waking threads costs more than a small product does.
-    let par = if target.nrows().pow(2) * left.ncols() < 1 << 22 { Par::Seq } else { par };
+    let par = if target.nrows() * target.ncols() * left.ncols() < 1 << 22 { Par::Seq } else { par };
     let full = BlockStructure::Rectangular;
     triangular::matmul(target, part, Accum::Add, left, full, right, full, -T::ONE, par);
 }

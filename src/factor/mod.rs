@@ -48,7 +48,7 @@ impl Symmetry {
 
     /// The entry `(j, i)`, given the entry `(i, j)` of a matrix that is not general.
     #[inline(always)]
-    fn mirror<T: crate::Scalar>(self, value: T) -> T {
+    fn mirror<T: crate::scalar::Arithmetic>(self, value: T) -> T {
         if self == Self::Hermitian { value.conjugate() } else { value }
     }
 }

@@ -13,7 +13,7 @@ use super::{Analysis, Symmetry, panel};
 use crate::jagged::Jagged;
 use crate::linalg::simd::{add, dispatch};
 use crate::linalg::{BlockMatrix, by_node_size};
-use crate::scalar::{Scalar, Stored};
+use crate::scalar::{Arithmetic, Scalar, Stored};
 
 /// Runs that are shorter than this on average are faster added entry by entry.
 const SHORTEST_RUNS: usize = 16;
@@ -84,11 +84,12 @@ pub struct Task<'a, T> {
 impl<T: Scalar> Task<'_, T> {
     /// Eliminates the pivots of some `fronts`, which need only their own rows of the matrix. The
     /// complements of their other children must be waiting in `work`, where theirs are left.
-    pub fn factorize<S: Stored<T>>(
+    /// Fronts are computed as `F`, and the factor is stored as `S`.
+    pub fn factorize<F: Stored<T>, S: Stored<T>>(
         &self,
         fronts: Range<usize>,
         method: Method,
-        work: &mut Workspace<T>,
+        work: &mut Workspace<F>,
     ) -> Result<Factor<T, S>, Breakdown> {
         let Self { analysis, matrix, transpose, symmetry, null_pivot, par } = *self;
         let extents = analysis.extents[fronts.clone()].iter();
@@ -104,6 +105,10 @@ impl<T: Scalar> Task<'_, T> {
             largest_front: 0,
         };
         work.positions.resize(matrix.rows(), 0);
+        // Growing step by step would touch new memory each time.
+        let largest = analysis.extents[fronts.clone()].iter().map(|extent| extent[1]).max();
+        let largest = largest.unwrap_or(0);
+        work.front.matrix.try_reshape(largest, largest).map_err(|_| Breakdown::Memory)?;
 
         for index in fronts {
             let first_child = work.waiting.len() - analysis.children[index] as usize;
@@ -122,7 +127,8 @@ impl<T: Scalar> Task<'_, T> {
                 }
             }
             let delayed = candidates - front.diagonal.len();
-            if delayed > 0 && analysis.borders[index].is_empty() {
+            let is_too_coarse = F::IS_SINGLE && !factor.null_rows.is_empty();
+            if is_too_coarse || delayed > 0 && analysis.borders[index].is_empty() {
                 return Err(Breakdown::Pivot);
             }
             dispatch!(store(front, method, &mut factor));
@@ -134,11 +140,11 @@ impl<T: Scalar> Task<'_, T> {
     }
 
     /// Lays out a zero front: delayed pivots, own pivots, border. Returns the number of pivots.
-    fn open_front(
+    fn open_front<F: Stored<T>>(
         &self,
         index: usize,
         first_child: usize,
-        work: &mut Workspace<T>,
+        work: &mut Workspace<F>,
     ) -> Result<usize, Breakdown> {
         let Front { rows, matrix, .. } = &mut work.front;
         rows.clear();
@@ -157,25 +163,26 @@ impl<T: Scalar> Task<'_, T> {
         let order = rows.len();
         matrix.try_reshape(order, order).map_err(|_| Breakdown::Memory)?;
         (0..order)
-            .for_each(|j| matrix.column_mut(j)[first_used_row(j, self.symmetry)..].fill(T::ZERO));
+            .for_each(|j| matrix.column_mut(j)[first_used_row(j, self.symmetry)..].fill(F::ZERO));
         Ok(candidates)
     }
 
     /// Adds the entries in the rows and columns of the front's own pivots.
-    fn add_matrix_entries(&self, index: usize, work: &mut Workspace<T>) {
+    fn add_matrix_entries<F: Stored<T>>(&self, index: usize, work: &mut Workspace<F>) {
         let order = work.front.rows.len();
         let (front, positions) = (work.front.matrix.values_mut(), &work.positions[..]);
         for &node in &self.analysis.pivots[index] {
             let (node, turn) = (node as usize, self.analysis.turn[node as usize]);
             if let Some(transpose) = self.transpose {
                 self.visit_rows(self.matrix, node, turn, positions, |i, j, value| {
-                    front[j * order + i] = value
+                    front[j * order + i] = F::narrow(value)
                 });
                 self.visit_rows(transpose, node, turn + 1, positions, |i, j, value| {
-                    front[i * order + j] = value
+                    front[i * order + j] = F::narrow(value)
                 });
             } else {
-                let mirrored = |i, j, value| front[i * order + j] = self.symmetry.mirror(value);
+                let mirrored =
+                    |i, j, value| front[i * order + j] = F::narrow(self.symmetry.mirror(value));
                 self.visit_rows(self.matrix, node, turn, positions, mirrored);
             }
         }
@@ -205,7 +212,7 @@ impl<T: Scalar> Task<'_, T> {
     }
 }
 
-impl<T: Scalar> Workspace<T> {
+impl<T: Arithmetic> Workspace<T> {
     /// Makes the complements in `parcels` the only ones that wait.
     pub(super) fn start(&mut self, parcels: Vec<Parcel<T>>, symmetry: Symmetry) {
         self.drop_waiting(0);
@@ -302,23 +309,32 @@ impl<T: Scalar> Workspace<T> {
 
 /// Appends the eliminated part of `front` to `factor`.
 #[inline(always)]
-fn store<T: Scalar, S: Stored<T>>(front: &Front<T>, method: Method, factor: &mut Factor<T, S>) {
+fn store<T: Scalar, F: Stored<T>, S: Stored<T>>(
+    front: &Front<F>,
+    method: Method,
+    factor: &mut Factor<T, S>,
+) {
     let pivots = front.diagonal.len();
     if pivots == 0 {
         return;
     }
     let columns = front.matrix.as_mat().subcols(0, pivots);
-    let to_unit =
-        |j| if method == Method::Cholesky { T::from(columns[(j, j)].re().recip()) } else { T::ONE };
+    let to_unit = |j| {
+        if method == Method::Cholesky {
+            F::from_parts(columns[(j, j)].re().recip(), 0.0)
+        } else {
+            F::ONE
+        }
+    };
     panel::pack(columns, to_unit, &mut factor.lower);
     if factor.symmetry == Symmetry::General {
         panel::pack(
             front.upper.as_mat().subcols(0, pivots),
-            |j| T::ONE / front.diagonal[j],
+            |j| F::ONE / front.diagonal[j],
             &mut factor.upper,
         );
     }
-    factor.inverse_diagonal.extend(front.diagonal.iter().map(|&pivot| T::ONE / pivot));
+    factor.inverse_diagonal.extend(front.diagonal.iter().map(|&pivot| T::ONE / pivot.widen()));
     factor.rows.push(front.rows.iter().copied());
     factor.pivots.push(pivots as u32);
     factor.largest_front = factor.largest_front.max(front.rows.len());

@@ -5,15 +5,21 @@ use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
 use crate::error::{Result, error};
-use crate::graph::nested_dissection;
+use crate::graph::{Skeleton, nested_dissection};
 use crate::jagged::Jagged;
 
 /// METIS takes about as long for each edge as it saves on this many multiplications.
 const DISSECTION_COST: f64 = 4000.0;
 
+/// Below this many nodes, ordering them all takes no time to speak of.
+const MANY_NODES: usize = 6000;
+
 /// Nested dissection where it pays for itself over `uses` factorizations, else minimum degree.
 pub fn fill_reducing(graph: &Jagged<u32>, sizes: &[usize], uses: usize) -> Result<Vec<u32>> {
     let (nodes, edges) = (graph.len(), graph.items().len());
+    if let Some(skeleton) = (nodes > MANY_NODES).then(|| Skeleton::of(graph, sizes)).flatten() {
+        return Ok(skeleton.lift(&nested_dissection(&skeleton.graph, &skeleton.weights)?));
+    }
     if edges == 0 || edges > i32::MAX as usize / 4 {
         return nested_dissection(graph, sizes);
     }

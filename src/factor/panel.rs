@@ -50,9 +50,9 @@ pub fn length(pivots: usize, order: usize) -> usize {
 
 /// Appends the entries below the diagonal of `columns`, each column times its `scale`.
 #[inline(always)]
-pub fn pack<T: Scalar, S: Stored<T>>(
-    columns: MatRef<'_, T>,
-    scale: impl Fn(usize) -> T,
+pub fn pack<T: Scalar, F: Stored<T>, S: Stored<T>>(
+    columns: MatRef<'_, F>,
+    scale: impl Fn(usize) -> F,
     packed: &mut Vec<S>,
 ) {
     for (first, width, length) in strips(columns.ncols(), columns.nrows()) {
@@ -62,16 +62,17 @@ pub fn pack<T: Scalar, S: Stored<T>>(
         let tiles = tiles.as_chunks_mut::<TILE>().0;
         for j in 0..width {
             let scale = scale(first + j);
+            let scaled = |value: F| S::narrow((value * scale).widen());
             let column =
                 columns.col(first + j).try_as_col_major().expect("fronts are column-major");
             let (top, below) = column.as_slice()[first..].split_at(width);
-            (j + 1..width).for_each(|i| head[triangle(i) + j] = S::narrow(top[i] * scale));
+            (j + 1..width).for_each(|i| head[triangle(i) + j] = scaled(top[i]));
             let (whole, rest) = below.as_chunks::<TILE>();
             for (tile, values) in whole.iter().enumerate() {
-                tiles[tile * width + j] = std::array::from_fn(|i| S::narrow(values[i] * scale));
+                tiles[tile * width + j] = std::array::from_fn(|i| scaled(values[i]));
             }
             for (i, &value) in rest.iter().enumerate() {
-                tiles[whole.len() * width + j][i] = S::narrow(value * scale);
+                tiles[whole.len() * width + j][i] = scaled(value);
             }
         }
     }

@@ -2,14 +2,11 @@
 
 use super::multifrontal::Method;
 use super::{Symmetry, probe};
-use crate::linalg::{BlockMatrix, Mode};
+use crate::linalg::{BlockMatrix, Mode, WEAK_DIAGONAL};
 use crate::scalar::Scalar;
 
 /// A smaller relative difference between a matrix and its transpose is put down to rounding.
 const ASYMMETRY: f64 = 1e-11;
-
-/// A diagonal this much smaller than its row is put down to rounding.
-const WEAK_DIAGONAL: f64 = 1e-10;
 
 /// The factors `R` and `C` of the scaled matrix `R A C`. They are equal unless `A` is general.
 pub struct Scaling {

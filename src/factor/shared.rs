@@ -4,19 +4,22 @@ use std::cell::{Ref, RefCell};
 
 use faer::Par;
 
-use super::accuracy::Accuracy;
+use super::accuracy::{Accuracy, ERROR_LIMIT};
 use super::direct::{BUNDLED_COLUMNS, describe, is_final, null_pivot};
-use super::multifrontal::{Breakdown, Task};
+use super::multifrontal::{Breakdown, Method, Task};
 use super::scaling::Scaling;
 use super::team::Stages;
 use super::triangular::{Factor, conjugate};
-use super::{DirectSolver, Symmetry, Team};
+use super::{DirectSolver, Precision, Symmetry, Team};
 use crate::comm::{Comm, Post};
 use crate::error::Result;
 use crate::linalg::{BlockMatrix, LANES, Mode, MultiVector, Operator};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, Stored};
 
-/// As a [`DirectSolver`] in double precision. Vectors have no rows but on the host.
+/// In single precision, a smaller pivot is mostly rounding.
+const SINGLE_NULL_PIVOT: f64 = 1e-5;
+
+/// As a [`DirectSolver`], but single precision holds for its arithmetic too. Vectors have no rows but on the host.
 pub struct SharedSolver<T: Scalar> {
     inverse: Inverse<T>,
     /// On the host, as [`DirectSolver::null_rows`].
@@ -24,31 +27,32 @@ pub struct SharedSolver<T: Scalar> {
 }
 
 enum Inverse<T: Scalar> {
-    Spread(Scaling, Spread<T>),
+    Single(Scaling, Spread<T, T::Single>),
+    Double(Scaling, Spread<T, T>),
     /// The host alone pivots off the diagonal.
     Lu(Option<DirectSolver<T>>),
 }
 
 /// A factor whose pieces lie on several ranks.
-struct Spread<T> {
+struct Spread<T, F> {
     comm: Comm,
     symmetry: Symmetry,
-    stages: Vec<Stage<T>>,
+    stages: Vec<Stage<T, F>>,
     rows: usize,
     /// For all rows, for those of a stage, and for a front.
     scratch: RefCell<[Vec<T>; 3]>,
 }
 
-struct Stage<T> {
+struct Stage<T, F> {
     /// This rank's.
-    factors: Vec<Factor<T, T>>,
+    factors: Vec<Factor<T, F>>,
     /// Those that the stage eliminates, and whether this rank does.
     rows: Vec<(u32, bool)>,
 }
 
 impl<T: Scalar> SharedSolver<T> {
     /// The `matrix` has the pattern that the `team` was given. Collective.
-    pub fn new(team: &Team, mut matrix: BlockMatrix<T>) -> Result<Self> {
+    pub fn new(team: &Team, mut matrix: BlockMatrix<T>, precision: Precision) -> Result<Self> {
         let (comm, rows) = (&team.comm, team.rows());
         let is_host = comm.rank() == team.host;
         let mut scaling = Scaling::equilibrate(&mut matrix);
@@ -66,26 +70,25 @@ impl<T: Scalar> SharedSolver<T> {
             null_pivot: null_pivot(rows),
             par: Par::Seq,
         };
+        let given = empty.as_ref().unwrap_or(&matrix);
+        let single = Task { null_pivot: SINGLE_NULL_PIVOT, ..task };
+        for &method in scaling.methods().iter().filter(|_| precision == Precision::Single) {
+            let outcome = Spread::factorize(team, &single, method, given)?;
+            if is_final(&outcome) {
+                let inverse =
+                    Inverse::Single(scaling, outcome.map_err(|cause| describe(cause, rows))?);
+                return Ok(Self { inverse, null_rows: Vec::new() });
+            }
+        }
         for &method in scaling.methods() {
-            let outcome = team.factorize(&task, method)?.and_then(|stages| {
-                let spread = Spread::new(comm, symmetry, stages, rows);
-                let solve = |x: &mut MultiVector<T>| {
-                    let solution = spread.solve::<1>(false, |rows| {
-                        rows.iter_mut().zip(x.values()).for_each(|(row, &b)| *row = [b])
-                    });
-                    x.values_mut().iter_mut().zip(&*solution).for_each(|(x, row)| *x = row[0]);
-                };
-                let is_stable =
-                    method.is_stable(|| Accuracy::of(empty.as_ref().unwrap_or(&matrix), solve));
-                if comm.any(!is_stable) { Err(Breakdown::Pivot) } else { Ok(spread) }
-            });
+            let outcome = Spread::factorize(team, &task, method, given)?;
             if is_final(&outcome) {
                 let spread = outcome.map_err(|cause| describe(cause, rows))?;
                 let found = spread.factors().flat_map(|factor| &factor.null_rows);
                 let found: Post<_> = found.map(|&row| (team.host as u32, row as usize)).collect();
                 let found = found.deliver_flat(comm).into_iter();
                 let null_rows = found.map(|row| (row, scaling.constraints[row])).collect();
-                return Ok(Self { inverse: Inverse::Spread(scaling, spread), null_rows });
+                return Ok(Self { inverse: Inverse::Double(scaling, spread), null_rows });
             }
         }
         let (threads, par) = (&team.threads, team.threads.within(1));
@@ -96,24 +99,59 @@ impl<T: Scalar> SharedSolver<T> {
 
     /// Collective.
     pub fn apply(&self, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
-        let (scaling, spread) = match &self.inverse {
-            Inverse::Spread(scaling, spread) => (scaling, spread),
-            Inverse::Lu(lu) => return lu.iter().try_for_each(|lu| lu.apply(mode, x, y)),
-        };
-        let mut first = 0;
-        while first < x.columns() {
-            first += match x.columns() - first >= BUNDLED_COLUMNS {
-                true => spread.solve_scaled::<LANES>(scaling, mode, first, x, y),
-                false => spread.solve_scaled::<1>(scaling, mode, first, x, y),
-            };
+        match &self.inverse {
+            Inverse::Single(scaling, spread) => spread.apply(scaling, mode, x, y),
+            Inverse::Double(scaling, spread) => spread.apply(scaling, mode, x, y),
+            Inverse::Lu(lu) => lu.iter().try_for_each(|lu| lu.apply(mode, x, y))?,
         }
         Ok(())
     }
+
+    pub fn precision(&self) -> Precision {
+        if matches!(self.inverse, Inverse::Single(..)) {
+            Precision::Single
+        } else {
+            Precision::Double
+        }
+    }
 }
 
-impl<T: Scalar> Spread<T> {
+impl<T: Scalar, F: Stored<T>> Spread<T, F> {
+    /// An inaccurate factor is a breakdown too. The matrix is `given` on the host alone. Collective.
+    fn factorize(
+        team: &Team,
+        task: &Task<'_, T>,
+        method: Method,
+        given: &BlockMatrix<T>,
+    ) -> Result<Result<Self, Breakdown>> {
+        Ok(team.factorize(task, method)?.and_then(|stages| {
+            let spread = Self::new(&team.comm, task.symmetry, stages, team.rows());
+            let solve = |x: &mut MultiVector<T>| {
+                let solution = spread.solve::<1>(false, |rows| {
+                    rows.iter_mut().zip(x.values()).for_each(|(row, &b)| *row = [b])
+                });
+                x.values_mut().iter_mut().zip(&*solution).for_each(|(x, row)| *x = row[0]);
+            };
+            let test = || Accuracy::of(given, solve);
+            let serves =
+                if F::IS_SINGLE { test().error <= ERROR_LIMIT } else { method.is_stable(test) };
+            if team.comm.any(!serves) { Err(Breakdown::Pivot) } else { Ok(spread) }
+        }))
+    }
+
     /// Collective.
-    fn new(comm: &Comm, symmetry: Symmetry, stages: Stages<T>, rows: usize) -> Self {
+    fn apply(&self, scaling: &Scaling, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) {
+        let mut first = 0;
+        while first < x.columns() {
+            first += match x.columns() - first >= BUNDLED_COLUMNS {
+                true => self.solve_scaled::<LANES>(scaling, mode, first, x, y),
+                false => self.solve_scaled::<1>(scaling, mode, first, x, y),
+            };
+        }
+    }
+
+    /// Collective.
+    fn new(comm: &Comm, symmetry: Symmetry, stages: Stages<T, F>, rows: usize) -> Self {
         // Only now is it known where the delayed pivots have ended up.
         let mut own = vec![-1.0; rows];
         for (stage, factors) in stages.iter().enumerate() {
@@ -135,7 +173,7 @@ impl<T: Scalar> Spread<T> {
         Self { comm: comm.clone(), symmetry, stages, rows, scratch }
     }
 
-    fn factors(&self) -> impl Iterator<Item = &Factor<T, T>> {
+    fn factors(&self) -> impl Iterator<Item = &Factor<T, F>> {
         self.stages.iter().flat_map(|stage| &stage.factors)
     }
 
@@ -176,7 +214,7 @@ impl<T: Scalar> Spread<T> {
         let mut scratch = self.scratch.borrow_mut();
         let [x, totals, front] = &mut *scratch;
         let conjugations = self.symmetry.conjugations(adjoint);
-        let mut sum_over_ranks = |stage: &Stage<T>, x: &mut [T], to_all: bool| {
+        let mut sum_over_ranks = |stage: &Stage<T, F>, x: &mut [T], to_all: bool| {
             let x = x.as_chunks_mut::<WIDTH>().0;
             totals.clear();
             totals.extend(stage.rows.iter().flat_map(|&(row, _)| x[row as usize]));

@@ -8,7 +8,7 @@ use crate::comm::{Comm, Post};
 use crate::error::{Result, ensure};
 use crate::jagged::Jagged;
 use crate::linalg::{BlockMatrix, BlockPattern};
-use crate::scalar::Scalar;
+use crate::scalar::{Arithmetic, Scalar, Stored};
 use crate::threads::Threads;
 
 /// One rank's threads need pieces too. Beyond the most, the fronts near the root take all the time.
@@ -27,7 +27,7 @@ pub struct Team {
 }
 
 /// For each stage, the factors of this rank's pieces.
-pub type Stages<T> = Vec<Vec<Factor<T, T>>>;
+pub type Stages<T, F> = Vec<Vec<Factor<T, F>>>;
 
 impl Team {
     /// The `pattern` is empty on all ranks but one. Collective.
@@ -83,11 +83,11 @@ impl Team {
     }
 
     /// All ranks have the same breakdown. Collective.
-    pub(super) fn factorize<T: Scalar>(
+    pub(super) fn factorize<T: Scalar, F: Stored<T>>(
         &self,
         task: &Task<'_, T>,
         method: Method,
-    ) -> Result<Result<Stages<T>, Breakdown>> {
+    ) -> Result<Result<Stages<T, F>, Breakdown>> {
         let mut parcels: Vec<_> = self.pieces.iter().map(|_| Parcel::default()).collect();
         let mut stages = Vec::new();
         for stage in 0..self.pieces.iter().map(|piece| piece.stage + 1).max().unwrap_or(0) {
@@ -103,7 +103,7 @@ impl Team {
                 (pieces[index].fronts.clone(), parcels)
             });
             let outcomes =
-                self.threads.try_map(inputs, |work: &mut Workspace<T>, (fronts, parcels)| {
+                self.threads.try_map(inputs, |work: &mut Workspace<F>, (fronts, parcels)| {
                     work.start(parcels, task.symmetry);
                     Ok(task.factorize(fronts, method, work).map(|factor| (factor, work.parcel())))
                 });
@@ -126,7 +126,7 @@ impl Team {
     }
 
     /// Moves the parcels of a `stage` to the ranks of their parents. Collective.
-    fn pass_up<T: Scalar>(&self, stage: usize, parcels: &mut [Parcel<T>]) {
+    fn pass_up<T: Arithmetic>(&self, stage: usize, parcels: &mut [Parcel<T>]) {
         let (mut leaving, mut arriving) = (Vec::new(), Vec::new());
         for (piece, parcel) in self.pieces.iter().zip(parcels) {
             let Some(parent) = piece.parent.filter(|_| piece.stage == stage) else { continue };

@@ -38,6 +38,16 @@ pub mod ffi {
         null_space: Table,
     }
 
+    /// A discrete gradient in compressed rows, on a map of its own. Its `columns` are ids of vertices.
+    struct Gradient {
+        given: bool,
+        row_ids: Vec<i64>,
+        offsets: Vec<usize>,
+        columns: Vec<i64>,
+        values: Vec<f64>,
+        vertices: Table,
+    }
+
     /// See `problem::Row`.
     struct Row {
         node: i64,
@@ -165,12 +175,14 @@ pub mod ffi {
             graph: &Graph,
             values: &[f64],
             blocks: &[Block],
+            gradient: &Gradient,
         ) -> Result<()>;
         fn analyze_rows(
             self: &mut Preconditioner,
             graph: &Graph,
             values: &[f64],
             rows: &[Row],
+            gradient: &Gradient,
         ) -> Result<()>;
         fn compute(self: &mut Preconditioner, values: &[f64]) -> Result<()>;
         fn levels(self: &Preconditioner) -> Vec<LevelSize>;

@@ -139,7 +139,7 @@ impl Engine {
 
     pub fn set_robin_parameter(&mut self, alpha: Complex64) -> Result<()> {
         self.numeric.check_robin_parameter(&self.comm, alpha)?;
-        self.configuration.options.robin_parameter = alpha;
+        self.configuration.options.insist_on_robin_parameter(alpha);
         self.numeric.set_robin_parameter(alpha)
     }
 }

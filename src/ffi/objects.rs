@@ -3,15 +3,15 @@
 use bytemuck::Zeroable;
 use rustc_hash::FxHashMap;
 
-use super::bridge::ffi::{Block, Table};
+use super::bridge::ffi::{self, Block, Table};
 use crate::comm::{Comm, Directory};
 use crate::error::{Result, ensure, error};
 use crate::linalg::Import;
 use crate::parameters::Configuration;
-use crate::problem::{Description, Row};
-use crate::{DofOrdering, MultiVector};
+use crate::problem::{Description, Edge, Row};
+use crate::{DofOrdering, Gradient, MultiVector};
 
-/// The objects in a list, of which there is at least one block.
+/// The objects in a list.
 pub struct Objects<'a> {
     pub comm: &'a Comm,
     pub row_ids: &'a [i64],
@@ -45,7 +45,7 @@ enum Naming {
 }
 
 impl Objects<'_> {
-    /// Each entry of the null space is so many `doubles`. Collective.
+    /// There must be a block. Each entry of the null space is so many `doubles`. Collective.
     pub fn describe(
         &self,
         configuration: &Configuration,
@@ -161,6 +161,20 @@ impl Objects<'_> {
             }
         }
         Ok(description)
+    }
+
+    /// One for each row. Collective.
+    pub fn edges(&self, gradient: &ffi::Gradient) -> Result<Vec<Edge>> {
+        let ffi::Gradient { row_ids, offsets, columns, values, vertices, .. } = gradient;
+        let count = vertices.ids.len();
+        let coordinate = |vertex: usize, axis: usize| vertices.values[axis * count + vertex];
+        let edges = Gradient::from_rows(offsets.clone(), columns.clone(), values.clone())
+            .with_vertices(
+                vertices.ids.clone(),
+                MultiVector::from_fn(count, vertices.columns, coordinate),
+            )
+            .edges(self.comm, row_ids.len())?;
+        Ok(self.import(row_ids, self.row_ids, "rows of the gradient")?.fetch(|row| edges[row]))
     }
 
     /// Blocks follow each other in the matrix's ids, unless their component maps say otherwise.

@@ -120,8 +120,9 @@ impl Preconditioner {
         graph: &Graph<'_>,
         values: &[f64],
         blocks: &[ffi::Block],
+        gradient: &ffi::Gradient,
     ) -> Result<()> {
-        self.analyze_from(graph, values, |engine| {
+        self.analyze_from(graph, values, gradient, |engine| {
             let objects = Objects { comm: &engine.comm, row_ids: graph.row_ids, blocks };
             objects.describe(&engine.configuration, engine.numeric.doubles_per_scalar())
         })
@@ -132,6 +133,7 @@ impl Preconditioner {
         graph: &Graph<'_>,
         values: &[f64],
         rows: &[ffi::Row],
+        gradient: &ffi::Gradient,
     ) -> Result<()> {
         ensure!(
             !self.any(rows.len() != graph.row_ids.len()),
@@ -147,7 +149,7 @@ impl Preconditioner {
             position,
         };
         let rows = rows.iter().map(row).collect();
-        self.analyze_from(graph, values, |engine| {
+        self.analyze_from(graph, values, gradient, |engine| {
             let dimension = engine.configuration.dimension;
             Ok(Description { rows, has_node_size: true, dimension, ..Description::default() })
         })
@@ -157,6 +159,7 @@ impl Preconditioner {
         &mut self,
         graph: &Graph<'_>,
         values: &[f64],
+        gradient: &ffi::Gradient,
         describe: impl FnOnce(&Engine) -> Result<Description<f64>>,
     ) -> Result<()> {
         guarded(|| {
@@ -167,7 +170,12 @@ impl Preconditioner {
             let structure =
                 Structure::new(&self.engine.comm, row_ids, column_ids, offsets, columns)?;
             let values = self.any(!values.is_empty()).then_some(values);
-            self.engine.analyze(Rc::new(structure), describe(&self.engine)?, values)
+            let mut description = describe(&self.engine)?;
+            if self.any(gradient.given) {
+                let objects = Objects { comm: &self.engine.comm, row_ids, blocks: &[] };
+                description = description.with_edges(objects.edges(gradient)?);
+            }
+            self.engine.analyze(Rc::new(structure), description, values)
         })
     }
 

@@ -2,10 +2,12 @@
 
 mod aggregates;
 mod metis;
+mod skeleton;
 mod undirected;
 mod union_find;
 
 pub use aggregates::partition_quickly;
 pub use metis::{nested_dissection, partition};
+pub use skeleton::Skeleton;
 pub use undirected::undirected;
 pub use union_find::UnionFind;

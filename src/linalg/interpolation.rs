@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Import, Matrix, MultiVector, Numbering};
+use super::{DistributedMatrix, Import, Matrix, MultiVector, Numbering};
 use crate::comm::{Address, Comm};
 use crate::error::Result;
 use crate::indices::Interner;
@@ -39,6 +39,17 @@ impl Interpolation {
 
     pub fn sources(&self) -> usize {
         self.numbering.owned()
+    }
+
+    /// That of `Pᵀ W P`, for a diagonal `W` with a `weight` for each target. Collective.
+    pub fn gram_diagonal(&self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut sums = vec![0.0; self.numbering.len()];
+        for (target, (source, entry)) in self.rows.pairs() {
+            sums[source as usize] += entry * entry * weight(target);
+        }
+        self.halo.add_ghosts(&mut sums);
+        sums.truncate(self.sources());
+        sums
     }
 
     /// `targets = P sources`. Collective.
@@ -98,10 +109,14 @@ pub struct TripleProduct<'a> {
 }
 
 impl TripleProduct<'_> {
-    /// A row that gets no entry becomes one of the identity. Collective.
-    pub fn of<T: Scalar>(&self, matrix: &Matrix<T>, threads: &Threads) -> Result<Matrix<T>> {
+    /// The nodes of the `matrix` are single rows. A row that gets no entry becomes one of the identity. Collective.
+    pub fn of<T: Scalar>(
+        &self,
+        matrix: &DistributedMatrix<T>,
+        threads: &Threads,
+    ) -> Result<Matrix<T>> {
         let Self { comm, numbering, ids, left, right } = *self;
-        let (graph, values) = (matrix.structure().pattern.local.graph(), matrix.values());
+        let (graph, values) = (matrix.pattern.local.graph(), &matrix.values);
         let width = ids.len() + numbering.ghosts().len();
         let half = multiply(left.len(), width, threads, |row, sums| {
             for (&column, &value) in graph[row].iter().zip(&values[graph.range(row)]) {

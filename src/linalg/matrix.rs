@@ -129,6 +129,19 @@ impl<T: Scalar> Matrix<T> {
         entries.map(|(&column, &value)| (column as usize, value))
     }
 
+    /// Of a matrix without repeated entries.
+    pub(crate) fn diagonal(&self) -> Vec<T> {
+        self.structure.pattern.diagonal(self.values(), self.product.threads())
+    }
+
+    /// Replaces each stored diagonal entry by `new(row, entry)`.
+    pub(crate) fn change_diagonal(&mut self, new: impl Fn(usize, T) -> T) {
+        let (local, values) = (&self.structure.pattern.local, &mut self.product.values);
+        for row in 0..self.structure.ids.len() {
+            local.diagonal(row).for_each(|place| values[place] = new(row, values[place]));
+        }
+    }
+
     pub(crate) fn row_sizes(&self) -> Vec<RowSize> {
         let size = |row: usize| {
             let mut size = RowSize::default();
@@ -148,6 +161,9 @@ impl<T: Scalar> Matrix<T> {
 
 /// A row whose other entries sum to less than this fraction of its diagonal fixes its unknown.
 pub const DIRICHLET_DOMINANCE: f64 = 1e-8;
+
+/// A diagonal this much smaller than its row is put down to rounding.
+pub const WEAK_DIAGONAL: f64 = 1e-10;
 
 /// The sums of the moduli in a row, or in a part of one.
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]

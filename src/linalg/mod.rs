@@ -24,7 +24,7 @@ pub use distributed::{DistributedMatrix, Numbering, Pattern};
 pub use grouping::Grouping;
 pub use import::Import;
 pub use interpolation::{Interpolation, TripleProduct, Weight, weighted_sum};
-pub use matrix::{DIRICHLET_DOMINANCE, Matrix, RowSize, Structure};
+pub use matrix::{DIRICHLET_DOMINANCE, Matrix, RowSize, Structure, WEAK_DIAGONAL};
 pub use multivector::MultiVector;
 pub use operator::{Mode, Operator};
 pub use selector::Selector;

@@ -1,5 +1,6 @@
 //! Dense columns.
 
+use bytemuck::Pod;
 use faer::{MatMut, MatRef};
 
 use crate::comm::Comm;
@@ -46,7 +47,9 @@ impl<T: Scalar> MultiVector<T> {
         (0..columns).for_each(|column| values.extend((0..rows).map(|row| entry(row, column))));
         Self { rows, columns, values }
     }
+}
 
+impl<T: Pod> MultiVector<T> {
     /// The number of rows on this rank.
     #[inline(always)]
     pub fn rows(&self) -> usize {
@@ -96,7 +99,7 @@ impl<T: Scalar> MultiVector<T> {
             // Fresh zeros are not written, so their pages are first touched by the threads that use them.
             self.values = bytemuck::zeroed_vec(rows * columns);
         }
-        self.values.resize(self.values.len().max(rows * columns), T::ZERO);
+        self.values.resize(self.values.len().max(rows * columns), T::zeroed());
         (self.rows, self.columns) = (rows, columns);
     }
 
@@ -120,7 +123,7 @@ impl<T: Scalar> MultiVector<T> {
     /// Changes the shape and zeroes the contents. Allocates only to grow.
     pub(crate) fn reset(&mut self, rows: usize, columns: usize) {
         self.reshape(rows, columns);
-        self.values_mut().fill(T::ZERO);
+        self.values_mut().fill(T::zeroed());
     }
 
     /// Takes the leading rows that both have from `other`.

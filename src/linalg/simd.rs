@@ -3,7 +3,7 @@
 //! The loops work on fixed-size arrays, which the compiler turns into SIMD. They use no fused
 //! multiply-add, so their results are the same on every processor.
 
-use crate::scalar::Scalar;
+use crate::scalar::{Arithmetic, Scalar};
 
 /// Runs `$body` compiled for the best instruction set of this processor. That reaches only code
 /// which is inlined into it, so whatever it calls must be `#[inline(always)]`.
@@ -44,7 +44,7 @@ pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
 
 /// `y += factor · x`
 #[inline(always)]
-pub fn add_multiple<T: Scalar>(y: &mut [T], factor: T, x: &[T]) {
+pub fn add_multiple<T: Arithmetic>(y: &mut [T], factor: T, x: &[T]) {
     for (y, &x) in y.iter_mut().zip(x) {
         *y += factor * x;
     }
@@ -52,7 +52,7 @@ pub fn add_multiple<T: Scalar>(y: &mut [T], factor: T, x: &[T]) {
 
 /// `y += x`
 #[inline(always)]
-pub fn add<T: Scalar>(y: &mut [T], x: &[T]) {
+pub fn add<T: Arithmetic>(y: &mut [T], x: &[T]) {
     for (y, &x) in y.iter_mut().zip(x) {
         *y += x;
     }

@@ -42,5 +42,5 @@ pub fn galerkin<T: Scalar>(
         right.push(row.iter().map(|weight| (numbering.number(weight.source), weight.value)));
     }
     TripleProduct { comm, numbering: &numbering, ids: coarse_ids, left: &left, right: &right }
-        .of(fine, threads)
+        .of(fine.product(), threads)
 }

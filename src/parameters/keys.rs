@@ -157,8 +157,11 @@ sections! {
         Added "Null Space Vector": Object, "", "A null space for each block; null where there is none.";
         Honoured "AlgebraicOverlappingOperator": List(&OVERLAPPING), "", "The first level.";
         Honoured "GeometricOverlappingOperator": List(&OVERLAPPING), "", "The first level, with layers of cells. Without a mesh, the overlap is algebraic.";
-        Honoured "Alpha": Signed, "1", "The Robin parameter of optimized Schwarz.";
+        Honoured "Alpha": Signed, "1", "The Robin parameter of optimized Schwarz. If unset, `Absorbing Cuts` may choose it.";
         Added "Alpha Imaginary": Signed, "0", "Its imaginary part.";
+        Added "Absorbing Cuts": Flag, "", "Whether subdomains let a complex scalar wave out: by a matching `Alpha`, or without a mesh by a change to their matrices. If unset, they do where a wave is recognized and the combination is left open.";
+        Added "D0": Object, "", "The discrete gradient of edge elements, as for MueLu's RefMaxwell: a matrix with the rows of the system and a column for each vertex.";
+        Added "Coordinates": Object, "", "With `D0`, a multivector on a map of its columns, unique or repeated.";
         Added "Mesh": Object, "", "A `unke::Mesh`, for the exact interface and for geometric overlap.";
         Added "Element Matrices": Object, "", "`unke::ElementMatrices` on that mesh, for optimized Schwarz.";
         Honoured "IPOUHarmonicCoarseOperator": List(&COARSE), "", "A coarse level from a partition of unity and a null space.";
@@ -169,6 +172,7 @@ sections! {
         Added "First Layer": Choice(&names::FIRST_LAYERS.names), "", "With a coarse space, the first layer of overlap: the neighbours of the subdomain with its interface, as in FROSch; those of its own nodes; or the interface alone.";
         Added "Coarse Space": Choice(&names::SPACES.names), "", "The space of every block that has one; Spectral and GenEO span all blocks, and Aggregation makes each node a subdomain. It keeps unke's defaults.";
         Added "Restriction": Choice(&names::RESTRICTIONS.names), "", "For Aggregation: the transpose of the prolongation, as CG needs, or sums over the aggregates, which suit convection.";
+        Added "Splitting": Choice(&names::SPLITTINGS.names), "", "Auxiliary Spaces is for edge elements. The flows are block triangular, and differ in the Schur complement. Each part gets a plan of its own, whatever the other keys say of the method.";
         Added "Spectral Threshold": Real, "", "Modes with a larger ratio of energies are kept. If unset, 0.025 for Spectral and 3 for GenEO.";
         Added "Spectral Modes": Count(1), "64", "The most modes that Spectral and GenEO keep on a subdomain.";
         Added "Reuse": Choice(&names::REUSES.names), "", "Short for the `Reuse` keys of the coarse operator, and keeps unke's defaults.";
@@ -177,7 +181,9 @@ sections! {
         Added "Subdomains": Count(1), "", "The number of subdomains over all ranks.";
         Added "Levels": Count(1), "", "The number of levels. Those without a list of their own follow the last that has one.";
         Added "Threads": Count(0), "1", "Threads a rank; 0 for the rank's share of its cores.";
-        Added "Factor Precision": Choice(&["Double", "Single"]), "Double", "How subdomain factors are stored, or in a solver list its own. Arithmetic is always double.";
+        Added "Memory Limit": Count(1), "", "The MiB a rank that the plan may count on for factoring the whole matrix. If unset, the rank's share of what the system allows.";
+        Added "Factor Precision": Choice(&names::PRECISIONS.names), "Double", "How subdomain factors are stored, or in a solver list its own. Their arithmetic is double.";
+        Added "Whole Factor Precision": Choice(&names::PRECISIONS.names), "", "Of the arithmetic and the storage, where a matrix of over 6,000 rows is one subdomain. Single needs a few iterations. If unset, it is Single only where the plan factors for waves or edge elements.";
         Substituted "Use Half Precision": Flag, "false", "Subdomain factors are stored in single precision; all else stays double.";
         Inert "Level ID": Count(0), "", "Levels know their depth.";
         Inert "Continuous Blocks": Flag, "", "How blocks are numbered is seen from their maps.";

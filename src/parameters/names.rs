@@ -3,7 +3,8 @@
 use crate::aggregation::Restriction;
 use crate::coarse::{CoarseSpace, NullSpace};
 use crate::decomposition::FirstLayer;
-use crate::plan::{Combine, LevelCombination, Reuse};
+use crate::factor::Precision;
+use crate::plan::{Combine, LevelCombination, Reuse, Splitting};
 use crate::problem::DofOrdering;
 
 /// `N` names, and the value of each.
@@ -63,6 +64,16 @@ names! {
     RESTRICTIONS: Restriction {
         "Smoothed" => Smoothed,
         "Plain" => Plain,
+    }
+    SPLITTINGS: Splitting {
+        "None" => None,
+        "Auxiliary Spaces" => AuxiliarySpaces,
+        "Viscous Flow" => Viscous,
+        "Convective Flow" => Commutator,
+    }
+    PRECISIONS: Precision {
+        "Double" => Double,
+        "Single" => Single,
     }
     NULL_SPACES: NullSpace {
         "Constants" => Constants,

@@ -3,8 +3,8 @@
 use super::inner;
 use super::keys::{PRECONDITIONER, SOLVER};
 use super::names::{
-    COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, RESTRICTIONS,
-    REUSES, SPACES,
+    COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, PRECISIONS,
+    RESTRICTIONS, REUSES, SPACES, SPLITTINGS,
 };
 use super::reader::{Asked, Note, Reader};
 use crate::coarse::{Coupling, Modes};
@@ -190,9 +190,15 @@ fn first_level_name(list: &Reader<'_>) -> Result<String> {
 fn with_added_keys(mut options: Options, list: &Reader<'_>) -> Result<Options> {
     options.overlap = list.count("Overlap")?;
     options.robin_parameter = Complex64::new(list.real("Alpha")?, list.real("Alpha Imaginary")?);
+    options.has_robin_parameter = list.has("Alpha") || list.has("Alpha Imaginary");
+    options.absorbs =
+        list.has("Absorbing Cuts").then(|| list.flag("Absorbing Cuts")).transpose()?;
     options.combine = COMBINES.value(&list.text("Combine")?).unwrap_or(options.combine);
     options.first_layer = FIRST_LAYERS.value(&list.text("First Layer")?);
     options.restriction = RESTRICTIONS.value(&list.text("Restriction")?);
+    options.splitting = SPLITTINGS.value(&list.text("Splitting")?);
+    options.whole_precision = PRECISIONS.value(&list.text("Whole Factor Precision")?);
+    options.memory_limit = list.given_count("Memory Limit")?.map(|it| it.saturating_mul(1 << 20));
     if let Some(space) = SPACES.value(&list.text("Coarse Space")?) {
         set_coarse_space(&mut options, space);
     }

@@ -1,8 +1,8 @@
 //! From a plan to the list that selects it: the reverse of `translate`.
 
 use super::names::{
-    COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, RESTRICTIONS,
-    REUSES, SPACES,
+    COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, PRECISIONS,
+    RESTRICTIONS, REUSES, SPACES, SPLITTINGS,
 };
 use super::xml;
 use crate::coarse::{CoarseOptions, CoarseSpace, Weights};
@@ -17,7 +17,8 @@ use crate::problem::{Cut, DofOrdering};
 
 impl Plan {
     /// A Teuchos XML list that leaves nothing open. With the same matrix, and the same objects such
-    /// as coordinates beside it, it gives the same preconditioner from any entry point.
+    /// as coordinates beside it, it gives the same preconditioner from any entry point. Of a
+    /// splitting it has the kind, and its parts are planned anew.
     ///
     /// # Errors
     /// If an inner solver is one that no list can name, such as a custom one.
@@ -34,6 +35,7 @@ impl Plan {
             .with_some("Overlap Type", is_geometric.then_some("Geometric"))
             .with_some("Alpha", is_geometric.then_some(alpha.re))
             .with_some("Alpha Imaginary", is_geometric.then_some(alpha.im))
+            .with_some("Absorbing Cuts", finest.opens_cuts().then_some(true))
             .with("Threads", finest.options.threads.unwrap_or(0));
         Ok(xml::write("Unke", &list))
     }
@@ -50,6 +52,11 @@ fn kind(options: &Options) -> &'static str {
 /// The first of these levels, with the others inside it.
 fn levels(plans: &[LevelPlan]) -> Result<ParameterList> {
     let options = &plans[0].options;
+    if let Some(splitting) = options.splitting.filter(|_| options.splits()) {
+        let list = list().with("Splitting", SPLITTINGS.name(splitting));
+        let list = list.with("Combine", COMBINES.name(options.combine));
+        return Ok(list.with("Reuse", REUSES.name(options.reuse)));
+    }
     if options.aggregates() {
         let last = &plans[plans.len() - 1].options;
         let coarsest = if last.aggregates() { &last.coarse_solver } else { &last.local_solver };
@@ -63,7 +70,10 @@ fn levels(plans: &[LevelPlan]) -> Result<ParameterList> {
             .with("Levels", plans.len().max(2))
             .with("IPOUHarmonicCoarseOperator", operator));
     }
-    let own = list().with("FROSch Preconditioner Type", kind(options));
+    let whole = options.whole_precision.filter(|_| plans[0].is_factored_by_all);
+    let own = list()
+        .with("FROSch Preconditioner Type", kind(options))
+        .with_some("Whole Factor Precision", whole.map(|precision| PRECISIONS.name(precision)));
     let own = match options.subdomains {
         Subdomains::Count(count) => own.with("Subdomains", count),
         Subdomains::Size(rows) => own.with("Subdomain Size", rows),

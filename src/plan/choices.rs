@@ -23,14 +23,17 @@ pub struct LevelSize {
 /// What a choice is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Topic {
+    Splitting,
     Subdomains,
     Overlap,
     Combine,
     LocalSolver,
+    Absorption,
     CoarseSpace,
     NullSpace,
     LevelCombination,
     MeanPressure,
+    Slopes,
 }
 
 #[derive(Clone, Debug)]
@@ -41,12 +44,19 @@ pub struct LevelPlan {
     /// Without subdomains until they have been cut.
     pub size: LevelSize,
     pub removes_mean_pressure: bool,
+    /// The fields that get several GDSW functions on a long entity, which slope along it.
+    pub sloped_fields: Vec<u32>,
     /// Whether the level above repeats its coarse correction, as in a W-cycle.
     pub is_visited_twice: bool,
     /// Whether it is one subdomain that is worth sharing out among the ranks and threads.
     pub is_factored_by_all: bool,
     /// The method with which a few iterations are to show that the plan suits the matrix.
     pub trial: Option<KrylovMethod>,
+    /// Whether another plan is to take over if the set-up finds that a splitting does not suit.
+    pub may_give_way: bool,
+    /// The bytes a rank that factoring the whole matrix would take, if the plan would do so but for
+    /// them. The subdomains must then show that they get anywhere.
+    pub excessive_factor: Option<usize>,
     /// A choice that has none is the user's.
     pub(super) reasons: BTreeMap<Topic, String>,
 }
@@ -59,20 +69,28 @@ impl LevelPlan {
             cut,
             size,
             removes_mean_pressure: false,
+            sloped_fields: Vec::new(),
             is_visited_twice: false,
             is_factored_by_all: false,
             trial: None,
+            excessive_factor: None,
+            may_give_way: false,
             reasons: BTreeMap::new(),
         }
     }
 
     /// What the nodes are to be cut into.
     pub fn parts(&self) -> Subdomains {
-        if self.options.aggregates() {
+        if self.options.aggregates() || self.options.splits() {
             Subdomains::Size(GROUP_ROWS)
         } else {
             self.options.subdomains
         }
+    }
+
+    /// Whether the submatrices are changed to let waves out. Geometric overlap has local problems for that.
+    pub fn opens_cuts(&self) -> bool {
+        self.options.absorbs == Some(true) && self.cut != Cut::Overlap
     }
 
     /// Records a reason, and returns the options for the choice to be made in.

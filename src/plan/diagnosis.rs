@@ -1,6 +1,7 @@
 //! What the problem is: facts that are found once, and are the same on every rank.
 
-use super::balls::compact_rows;
+use super::balls::{compact_rows, cross_section};
+use super::values::Symmetry;
 use super::{Options, ValueFacts};
 use crate::comm::Comm;
 use crate::decomposition::Subdomains;
@@ -29,8 +30,15 @@ pub struct Diagnosis {
     pub is_complex: bool,
     /// How many null space vectors are given.
     pub given_modes: usize,
-    /// Whether the ranks have about equal shares, in which neighbours are near each other.
+    pub has_gradient: bool,
+    /// Whether neighbours are near each other in a rank's rows.
     pub is_in_order: bool,
+    /// Whether the ranks have about equal shares.
+    pub is_balanced: bool,
+    /// See [`cross_section`], and the bytes that a rank may have. Both are found only for a matrix
+    /// that [oscillates](Self::oscillates).
+    pub cross_section: usize,
+    pub memory: usize,
     pub failed: Failed,
 }
 
@@ -68,10 +76,11 @@ pub enum Given {
 }
 
 impl Diagnosis {
-    /// All that follows from the description and the pattern. Collective.
+    /// All that follows from the description, the pattern and the `values`. Collective.
     pub fn new<T: Scalar>(
         description: &Description<T>,
         nodes: &Nodes<'_, T>,
+        values: ValueFacts,
         request: &Options,
     ) -> Self {
         let pattern = &nodes.grouping.pattern;
@@ -79,7 +88,7 @@ impl Diagnosis {
         let spanned = spanned_axes(comm, nodes.rows());
         let fields = field_facts(comm, description, nodes.rows(), spanned);
         let is_automatic = request.subdomains == Subdomains::Automatic;
-        Self {
+        let mut diagnosis = Self {
             ranks: comm.size(),
             rows: comm.sum(pattern.owned_rows()),
             nodes: comm.sum(pattern.owned_nodes()),
@@ -105,9 +114,33 @@ impl Diagnosis {
             },
             is_complex: !T::IS_REAL,
             given_modes: description.null_space.as_ref().map_or(0, MultiVector::columns),
+            has_gradient: description.edges.is_some(),
             is_in_order: is_in_order(pattern),
+            values,
             ..Self::default()
+        };
+        let most = comm.max(pattern.owned_nodes() as i64) as usize;
+        diagnosis.is_balanced = 3 * most * comm.size() <= 4 * diagnosis.nodes;
+        if is_automatic && diagnosis.oscillates() {
+            diagnosis.cross_section = cross_section(pattern);
+            diagnosis.memory = request.memory_limit.unwrap_or_else(|| comm.memory());
         }
+        diagnosis
+    }
+
+    /// Whether it has many modes of little or negative energy that are not smooth, as waves and edge
+    /// elements have. Weyl's law counts those of a wave in three dimensions from the mean deficit.
+    pub fn oscillates(&self) -> bool {
+        const MANY_MODES: f64 = 10.0;
+        self.is_scalar()
+            && self.values.symmetry != Symmetry::Unsymmetric
+            && self.values.has_deficits
+            && self.rows as f64 * self.values.mean_deficit.powf(1.5) / 4.0 > MANY_MODES
+    }
+
+    /// Whether it is a scalar wave, in the complex numbers that can absorb one.
+    pub fn is_complex_wave(&self) -> bool {
+        self.is_complex && self.values.has_mostly_deficits && self.oscillates()
     }
 
     pub fn has_one_field(&self) -> bool {
@@ -132,8 +165,7 @@ fn is_in_order(pattern: &Pattern) -> bool {
             |&&other: &&u32| (other as usize) < nodes && node.abs_diff(other as usize) < NEAR;
         (near, all) = (near + graph[node].iter().filter(is_near).count(), all + graph[node].len());
     }
-    let (most, total) = (comm.max(nodes as i64) as usize, comm.sum(nodes));
-    3 * comm.sum(near) >= 2 * comm.sum(all) && 3 * most * comm.size() <= 4 * total
+    3 * comm.sum(near) >= 2 * comm.sum(all)
 }
 
 /// How many axes it takes to reach the last along which the coordinates vary. Collective.

@@ -29,6 +29,8 @@ pub struct Plan {
     pub(crate) diagnosis: Diagnosis,
     /// Finest first.
     pub(crate) levels: Vec<LevelPlan>,
+    /// If the finest level is split, with their names.
+    pub(crate) parts: Vec<(&'static str, Plan)>,
     /// Of this rank, with the reason.
     pub(crate) threads: (usize, &'static str),
 }
@@ -46,7 +48,8 @@ impl Plan {
     }
 
     /// One object with the `diagnosis`, the `ranks`, the `threads` and the `levels`. A level has its
-    /// `rows`, its `subdomains` and its `choices`, each with a `value` and a `reason`.
+    /// `rows`, its `subdomains` and its `choices`, each with a `value` and a `reason`. Any `parts`
+    /// have a `name`, and a `plan` like this.
     pub fn to_json(&self) -> String {
         let Diagnosis { rows, ranks, dense_rows, values, .. } = self.diagnosis;
         let field = |(_, field): (u32, &FieldFacts)| {
@@ -67,6 +70,9 @@ impl Plan {
                 ("choices", object(choices)),
             ])
         };
+        let part = |(name, plan): &(&str, Self)| {
+            object([("name", string(name)), ("plan", plan.to_json())])
+        };
         let diagnosis = object([
             ("rows", rows.to_string()),
             ("symmetry", string(self.symmetry())),
@@ -80,6 +86,7 @@ impl Plan {
             ("ranks", ranks.to_string()),
             ("threads", reasoned(self.threads.0.to_string(), self.threads.1)),
             ("levels", array(self.levels.iter().map(level))),
+            ("parts", array(self.parts.iter().map(part))),
         ])
     }
 
@@ -98,6 +105,16 @@ impl Plan {
 
     fn choices<'a>(&self, level: &'a LevelPlan) -> Vec<Choice<'a>> {
         let options = &level.options;
+        let reason =
+            |key| level.reasons.get(&key).map_or("as requested, or by default", String::as_str);
+        if let Some(splitting) = options.splitting.filter(|_| options.splits()) {
+            let (value, reason) = (splitting.name().into(), reason(Topic::Splitting));
+            let combine = options.combine.name().into();
+            return vec![
+                Choice { topic: "splitting", value, reason },
+                Choice { topic: "combine", value: combine, reason: "the parts take turns" },
+            ];
+        }
         let (is_cut, is_finest) = (level.size.subdomains > 1, level.cut != Cut::Subregions);
         let corrects = is_cut && options.has_coarse_space();
         let factors = !options.aggregates();
@@ -106,6 +123,7 @@ impl Plan {
             (is_cut && factors, Topic::Overlap, "overlap", overlap(level)),
             (is_cut, Topic::Combine, "combine", options.combine.name().into()),
             (factors, Topic::LocalSolver, "local solver", options.local_solver.to_string()),
+            (is_cut && options.absorbs == Some(true), Topic::Absorption, "cuts", absorption(level)),
             (corrects, Topic::CoarseSpace, "coarse space", coarse_space(level)),
             (corrects && is_finest, Topic::NullSpace, "null space", self.null_spaces(level)),
             (
@@ -120,11 +138,15 @@ impl Plan {
                 "mean pressure",
                 "removed from the local solves".into(),
             ),
+            (
+                corrects && !level.sloped_fields.is_empty(),
+                Topic::Slopes,
+                "velocities",
+                "sloping along the interface".into(),
+            ),
         ];
         let choice = |(applies, key, topic, value): (bool, _, _, _)| {
-            let reason =
-                level.reasons.get(&key).map_or("as requested, or by default", String::as_str);
-            applies.then_some(Choice { topic, value, reason })
+            applies.then_some(Choice { topic, value, reason: reason(key) })
         };
         all.into_iter().filter_map(choice).collect()
     }
@@ -145,7 +167,7 @@ impl Plan {
 fn subdomains(level: &LevelPlan) -> String {
     let kind = match level.cut {
         Cut::Subregions if level.is_visited_twice => return "single nodes, visited twice".into(),
-        Cut::Nothing | Cut::Subregions if level.options.aggregates() => {
+        Cut::Nothing | Cut::Runs | Cut::Subregions if level.options.aggregates() => {
             return "single nodes".into();
         }
         _ if level.options.aggregates() => {
@@ -158,12 +180,19 @@ fn subdomains(level: &LevelPlan) -> String {
         Cut::Boxes(_) => "boxes",
         Cut::BoxesOfEachRank => "boxes within each rank",
         Cut::Graph if level.options.subdomains == Subdomains::OnePerRank => "each rank's rows",
-        Cut::Graph | Cut::Nothing => "METIS parts",
+        Cut::Graph | Cut::Runs | Cut::Nothing => "METIS parts",
         Cut::Subregions => "unions of the subdomains above",
     };
     match level.options.subdomains {
         Subdomains::Size(rows) => format!("{kind} of about {rows} rows"),
         _ => kind.into(),
+    }
+}
+
+fn absorption(level: &LevelPlan) -> String {
+    match level.cut {
+        Cut::Overlap => format!("Robin, with the parameter {:.3}", level.options.robin_parameter),
+        _ => "absorbing, from the matrix alone".into(),
     }
 }
 
@@ -209,12 +238,23 @@ impl Display for Plan {
             write!(f, "\n  field {field}: {dofs}{how} and {coordinates} a node")?;
         }
         write!(f, "\nthreads: {} ({})", self.threads.0, self.threads.1)?;
+        self.write_levels(f, "")?;
+        for (name, part) in &self.parts {
+            write!(f, "\npart: {name}")?;
+            part.write_levels(f, "  ")?;
+        }
+        Ok(())
+    }
+}
+
+impl Plan {
+    fn write_levels(&self, f: &mut Formatter<'_>, indent: &str) -> fmt::Result {
         for (depth, level) in (1..).zip(&self.levels) {
             let (rows, subdomains) =
                 (counted(level.size.rows, "row"), counted(level.size.subdomains, "subdomain"));
-            write!(f, "\nlevel {depth}: {rows} in {subdomains}")?;
+            write!(f, "\n{indent}level {depth}: {rows} in {subdomains}")?;
             for Choice { topic, value, reason } in self.choices(level) {
-                write!(f, "\n  {topic:<18} {value} ({reason})")?;
+                write!(f, "\n{indent}  {topic:<18} {value} ({reason})")?;
             }
         }
         Ok(())

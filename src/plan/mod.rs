@@ -23,5 +23,5 @@ pub use diagnosis::{Diagnosis, Failed};
 pub use explanation::Plan;
 pub use jumps::has_jumps;
 pub use pressures::{Pressure, find_pressures};
-pub use request::{Combine, LevelCombination, Options, Reuse};
+pub use request::{Combine, LevelCombination, Options, Reuse, Splitting};
 pub use values::ValueFacts;

@@ -1,13 +1,11 @@
 //! Tells from the matrix which fields are pressures.
 
 use crate::decomposition::{Decomposition, Layout};
+use crate::linalg::WEAK_DIAGONAL;
 use crate::scalar::Scalar;
 
-/// A diagonal this much smaller than its row counts as zero.
-const WEAK_DIAGONAL: f64 = 1e-10;
-
 /// The gradient of a constant cancels to this fraction at least; only open boundaries are left.
-const CANCELLATION: f64 = 0.25;
+pub(super) const CANCELLATION: f64 = 0.25;
 
 /// A pressure field, and which null space vector is its constant.
 #[derive(Clone, Copy)]

@@ -69,6 +69,18 @@ pub enum Reuse {
     CoarseMatrix,
 }
 
+/// How a problem is reduced to parts that are like diffusion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Splitting {
+    None,
+    /// For edge elements: gradients and vector fields.
+    AuxiliarySpaces,
+    /// Block triangular in velocity and pressure, with the Schur complement of a flow that creeps.
+    Viscous,
+    /// The same with the least-squares commutator, for convection.
+    Commutator,
+}
+
 /// The options of a [`Schwarz`](crate::Schwarz) preconditioner. They must be equal on all ranks.
 ///
 /// The default is the fastest method for GMRES; for CG, start from [`Options::symmetric`].
@@ -80,7 +92,8 @@ pub struct Options {
     /// Layers of nodes added to each subdomain; 1 by default.
     pub overlap: usize,
     /// The `α` of optimized Schwarz, which counts only with [`LocalProblems`](crate::LocalProblems)
-    /// that have Robin matrices; 1 by default.
+    /// that have Robin matrices; 1 by default. If it and `combine` are left as they are, a complex
+    /// scalar wave with real Robin matrices gets the `α` that matches its impedance.
     pub robin_parameter: Complex64,
     /// Automatic by default.
     pub combine: Combine,
@@ -108,6 +121,17 @@ pub struct Options {
     pub expected_solves: usize,
     /// Threads a rank; only the finest level's counts. By default, the rank's share of its cores.
     pub threads: Option<usize>,
+    /// The bytes a rank that the plan may count on for factoring the whole matrix. By default, the
+    /// rank's share of what the machine, its control group and its resource limits allow.
+    pub memory_limit: Option<usize>,
+    /// Automatic if `None`.
+    pub(crate) splitting: Option<Splitting>,
+    /// Whether `robin_parameter` counts even if it is the default.
+    pub(crate) has_robin_parameter: bool,
+    /// Whether the subdomains let scalar waves out. Automatic if `None`.
+    pub(crate) absorbs: Option<bool>,
+    /// Of a factorization of the whole matrix by all ranks. Automatic if `None`.
+    pub(crate) whole_precision: Option<Precision>,
     /// Automatic if `None`. Without a coarse space it is always around the own nodes.
     pub(crate) first_layer: Option<FirstLayer>,
     /// For aggregation. Automatic if `None`.
@@ -136,6 +160,11 @@ impl Default for Options {
             reuse: Reuse::Nothing,
             expected_solves: 1,
             threads: None,
+            memory_limit: None,
+            splitting: None,
+            has_robin_parameter: false,
+            absorbs: None,
+            whole_precision: None,
             first_layer: None,
             restriction: None,
             split_entities: true,
@@ -191,6 +220,18 @@ impl Options {
 
     pub(crate) fn aggregates(&self) -> bool {
         self.field_options().of(0).space == CoarseSpace::Aggregation && self.has_coarse_space()
+    }
+
+    pub(crate) fn splits(&self) -> bool {
+        self.splitting.is_some_and(|splitting| splitting != Splitting::None)
+    }
+
+    pub(crate) fn insist_on_robin_parameter(&mut self, alpha: Complex64) {
+        (self.robin_parameter, self.has_robin_parameter) = (alpha, true);
+    }
+
+    pub(crate) fn robin_parameter_is_open(&self) -> bool {
+        !self.has_robin_parameter && self.robin_parameter == Complex64::ONE
     }
 
     pub(crate) fn is_geneo(&self) -> bool {

@@ -2,11 +2,14 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{Combine, LevelCombination, Options};
+use super::{Combine, LevelCombination, Options, Splitting};
 
 /// One line for each level that has options of its own. The wording may change between releases.
 impl Display for Options {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if let Some(splitting) = self.splitting.filter(|_| self.splits()) {
+            return f.write_str(splitting.name());
+        }
         if self.aggregates() {
             return f.write_str("Gauss-Seidel on single nodes; smoothed aggregation");
         }
@@ -61,6 +64,19 @@ impl LevelCombination {
             Self::Multiplicative => "multiplicative",
             Self::Balanced => "balanced",
             Self::Symmetric => "symmetric",
+        }
+    }
+}
+
+impl Splitting {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::AuxiliarySpaces => {
+                "Gauss-Seidel on the edges, and auxiliary spaces on the vertices"
+            }
+            Self::Viscous => "a block triangle, with the Schur complement of a creeping flow",
+            Self::Commutator => "a block triangle, with the least-squares commutator",
         }
     }
 }

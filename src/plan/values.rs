@@ -1,6 +1,7 @@
 //! What the values of a matrix tell, before there are any subdomains.
 
 use super::Options;
+use super::pressures::CANCELLATION;
 use crate::decomposition::Subdomains;
 use crate::error::Result;
 use crate::linalg::{DIRICHLET_DOMINANCE, Structure};
@@ -16,7 +17,7 @@ const CANCELLED: f64 = 1e-6;
 
 /// Mirror entries differ by at most these fractions in a symmetric matrix, and in a nearly symmetric one.
 const SYMMETRIC: f64 = 1e-10;
-const NEARLY_SYMMETRIC: f64 = 1e-2;
+pub const NEARLY_SYMMETRIC: f64 = 1e-2;
 
 /// A share of the rows.
 const MANY: f64 = 0.1;
@@ -25,7 +26,7 @@ const MANY: f64 = 0.1;
 const INCOMPRESSIBLE: f64 = 0.005;
 
 /// The default stands for values that are not known yet.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct ValueFacts {
     pub symmetry: Symmetry,
     pub has_zero_diagonal: bool,
@@ -33,10 +34,26 @@ pub struct ValueFacts {
     pub node_size: Option<NodeSize>,
     /// Whether many rows sum to the opposite sign of their diagonal, as no diffusion makes them.
     pub has_deficits: bool,
+    /// Whether most do, as those of a scalar wave. Edges point either way, and most of their rows do not.
+    pub has_mostly_deficits: bool,
+    /// By how much, as a share of the diagonal. For a wave it is about `(k h)² / 6`.
+    pub mean_deficit: f64,
+    /// If the zeros on the diagonal are those of a pressure: most other rows are coupled to them, and
+    /// annihilate their constant.
+    pub flow: Option<Flow>,
     /// Whether some couplings have the sign of the diagonal, unlike those of an M-matrix.
     pub has_mixed_signs: bool,
     /// Whether it is a solid that yields far more easily to shear than to compression.
     pub is_incompressible: bool,
+}
+
+/// The couplings among the velocities. Both are shares of them all, from 0 to 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Flow {
+    /// What is skew.
+    pub convection: f64,
+    /// What joins different components, as far as those are described.
+    pub mixing: f64,
 }
 
 /// With or without conjugation, and apart from the rows and columns of boundary conditions.
@@ -58,11 +75,20 @@ impl ValueFacts {
         let is_tuned =
             request.subdomains == Subdomains::Automatic || request.coarse.space.is_spectral();
         let seeks_nodes = is_tuned && !comm.any(problem.description.tells_nodes());
+        let has_zero_diagonal =
+            comm.any((0..structure.ids.len()).any(|row| rows.is_constraint(row)));
+        let deficits = rows.share(|row| rows.deficit(row) > CANCELLED);
         Ok(Self {
-            symmetry: rows.symmetry(),
-            has_zero_diagonal: comm
-                .any((0..structure.ids.len()).any(|row| rows.lacks_diagonal(row))),
-            has_deficits: rows.share(|row| rows.has_deficit(row)) > MANY,
+            symmetry: match rows.asymmetry(|_| true) {
+                ..=SYMMETRIC => Symmetry::Symmetric,
+                ..=NEARLY_SYMMETRIC => Symmetry::NearlySymmetric,
+                _ => Symmetry::Unsymmetric,
+            },
+            has_zero_diagonal,
+            has_deficits: deficits > MANY,
+            has_mostly_deficits: deficits > 0.5,
+            mean_deficit: rows.mean(|row| rows.deficit(row)),
+            flow: has_zero_diagonal.then(|| rows.flow(unknowns)).flatten(),
             has_mixed_signs: rows.share(|row| rows.has_mixed_signs(row)) > MANY,
             is_incompressible: rows.shear_share(unknowns) < INCOMPRESSIBLE,
             node_size: seeks_nodes.then(|| rows.node_size()).flatten(),
@@ -92,7 +118,7 @@ impl<T: Scalar> Rows<'_, T> {
         (0..rows).step_by(rows / SAMPLED_ROWS / 6 * 6 + 1)
     }
 
-    fn lacks_diagonal(&self, row: usize) -> bool {
+    fn is_constraint(&self, row: usize) -> bool {
         let graph = self.structure.pattern.local.graph();
         // Rows are mostly sorted.
         let guess = graph[row].binary_search(&(row as u32));
@@ -110,12 +136,46 @@ impl<T: Scalar> Rows<'_, T> {
         self.samples().filter(|&row| !self.is_fixed(row))
     }
 
-    /// Of the rows without a boundary condition. Collective.
+    /// Over the rows without a boundary condition. Collective.
+    fn mean(&self, of: impl Fn(usize) -> f64) -> f64 {
+        let vote = |[some, all]: [f64; 2], row| [some + of(row), all + 1.0];
+        let mut sums = self.free_samples().fold([0.0; 2], vote);
+        self.structure.pattern.comm.sum_each(&mut sums);
+        sums[0] / sums[1].max(1.0)
+    }
+
     fn share(&self, holds: impl Fn(usize) -> bool) -> f64 {
-        let vote = |[some, all]: [f64; 2], row| [some + f64::from(holds(row)), all + 1.0];
-        let mut counts = self.free_samples().fold([0.0; 2], vote);
-        self.structure.pattern.comm.sum_each(&mut counts);
-        counts[0] / counts[1]
+        self.mean(|row| holds(row).into())
+    }
+
+    /// Collective.
+    fn flow(&self, unknowns: &[Row]) -> Option<Flow> {
+        let kind =
+            |(row, own): (usize, &Row)| [self.is_constraint(row).into(), own.field, own.component];
+        let kinds: Vec<_> = unknowns.iter().enumerate().map(kind).collect();
+        let kinds = self.structure.pattern.with_ghosts(&kinds);
+        let is_velocity = |row: usize| kinds[row][0] == 0;
+        let size = |row: usize, counts: &dyn Fn(usize) -> bool| {
+            self.entries(row)
+                .filter(|entry| counts(entry.0))
+                .map(|entry| entry.1.modulus())
+                .sum::<f64>()
+        };
+        let has_gradient = |row: usize| {
+            let terms =
+                self.entries(row).filter(|entry| !is_velocity(entry.0)).map(|entry| entry.1);
+            is_velocity(row)
+                && terms.sum::<T>().modulus() < CANCELLATION * size(row, &|at| !is_velocity(at))
+        };
+        let mixing = |row: usize| match is_velocity(row) {
+            true => 1.0 - size(row, &|at| kinds[at] == kinds[row]) / size(row, &is_velocity),
+            false => 0.0,
+        };
+        let velocities = self.share(is_velocity);
+        (2.0 * self.share(has_gradient) > velocities).then(|| Flow {
+            convection: self.asymmetry(is_velocity),
+            mixing: self.mean(mixing) / velocities,
+        })
     }
 
     /// The real parts of a row, over that of its diagonal.
@@ -124,8 +184,10 @@ impl<T: Scalar> Rows<'_, T> {
         self.entries(row).map(move |(column, value)| (column, value.re() / diagonal))
     }
 
-    fn has_deficit(&self, row: usize) -> bool {
-        self.relative_entries(row).map(|entry| entry.1).sum::<f64>() < -CANCELLED
+    /// Zero for a row without a diagonal.
+    fn deficit(&self, row: usize) -> f64 {
+        let sum = self.relative_entries(row).map(|entry| entry.1).sum::<f64>();
+        if sum.is_finite() { (-sum).clamp(0.0, 1.0) } else { 0.0 }
     }
 
     fn has_mixed_signs(&self, row: usize) -> bool {
@@ -164,13 +226,15 @@ impl<T: Scalar> Rows<'_, T> {
         energies[0] / energies[1]
     }
 
-    /// Collective.
-    fn symmetry(&self) -> Symmetry {
+    /// By what share mirror entries differ, among the rows that `count`. Collective.
+    fn asymmetry(&self, count: impl Fn(usize) -> bool) -> f64 {
         let (mut apart, owned) = ([0.0; 3], self.structure.ids.len());
-        for row in self.free_samples() {
+        for row in self.free_samples().filter(|&row| count(row)) {
             let columns = self.entries(row).map(|entry| entry.0).take(SAMPLED_ENTRIES);
             let mut sums = [0.0; 3];
-            for column in columns.filter(|&at| at < owned && at != row && !self.is_fixed(at)) {
+            for column in
+                columns.filter(|&at| at < owned && at != row && count(at) && !self.is_fixed(at))
+            {
                 let (own, mirror) = (self.entry(row, column), self.entry(column, row));
                 sums[0] += (own - mirror).modulus();
                 sums[1] += (own - mirror.conjugate()).modulus();
@@ -182,11 +246,7 @@ impl<T: Scalar> Rows<'_, T> {
             }
         }
         self.structure.pattern.comm.sum_each(&mut apart);
-        match apart[0].min(apart[1]) {
-            least if least <= SYMMETRIC * apart[2] => Symmetry::Symmetric,
-            least if least <= NEARLY_SYMMETRIC * apart[2] => Symmetry::NearlySymmetric,
-            _ => Symmetry::Unsymmetric,
-        }
+        apart[0].min(apart[1]) / apart[2].max(f64::MIN_POSITIVE)
     }
 
     /// So many rows make a node if most rows annihilate a constant in each of as many components.

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::gradient::Edge;
 use crate::decomposition::{GeometricOverlap, Mesh};
 use crate::error::{Result, ensure};
 use crate::linalg::MultiVector;
@@ -27,6 +28,8 @@ pub struct Description<T> {
     pub repeated_ids: Option<Vec<i64>>,
     pub mesh: Option<Rc<Mesh>>,
     pub overlap: Option<GeometricOverlap>,
+    /// The rows of the discrete gradient.
+    pub edges: Option<Vec<Edge>>,
 }
 
 /// How rows follow from nodes and components.
@@ -58,6 +61,13 @@ pub struct Row {
 }
 
 impl<T: Scalar> Description<T> {
+    /// Rows without coordinates get the midpoints of their `edges`.
+    pub fn with_edges(mut self, edges: Vec<Edge>) -> Self {
+        let unplaced = self.rows.iter_mut().zip(&edges).filter(|(row, _)| row.dimension == 0);
+        unplaced.for_each(|(row, edge)| (row.position, row.dimension) = (edge.midpoint(), 3));
+        Self { edges: Some(edges), ..self }
+    }
+
     /// Of some of the rows. In the null space, each takes up `width` entries.
     pub fn select(self, rows: &[usize], width: usize) -> Self {
         let null_space = self.null_space.as_ref().map(|vectors| {
@@ -71,6 +81,7 @@ impl<T: Scalar> Description<T> {
             rows: rows.iter().map(|&row| self.rows[row]).collect(),
             null_space,
             partition,
+            edges: self.edges.as_ref().map(|edges| rows.iter().map(|&row| edges[row]).collect()),
             ..self
         }
     }
@@ -91,6 +102,7 @@ impl<T: Scalar> Description<T> {
             repeated_ids: self.repeated_ids,
             mesh: self.mesh,
             overlap: self.overlap,
+            edges: self.edges,
         }
     }
 
@@ -100,6 +112,7 @@ impl<T: Scalar> Description<T> {
         self.has_node_size
             || self.null_space.is_some()
             || self.partition.is_some()
+            || self.edges.is_some()
             || self.rows.iter().any(tells)
     }
 
@@ -125,6 +138,11 @@ impl<T: Scalar> Description<T> {
 }
 
 impl Row {
+    /// The only unknown of its `node`, without coordinates.
+    pub fn scalar(node: usize) -> Self {
+        Self { node: node as i64, dofs: 1, ..Self::zeroed() }
+    }
+
     /// Translations, then rotations in the planes xy, yz and zx.
     pub fn rigid_body_mode(&self, mode: usize) -> f64 {
         let component = self.component as usize;

@@ -34,6 +34,8 @@ pub enum Cut {
     BoxesOfEachRank,
     /// Parts of each rank's graph.
     Graph,
+    /// Runs of consecutive nodes, dealt out to the ranks in order.
+    Runs,
     /// Unions of the subdomains of the level above.
     Subregions,
     /// They are single nodes, which stay where they are.
@@ -180,6 +182,14 @@ impl<'a, T: Scalar> Nodes<'a, T> {
             (Cut::Boxes(count), ..) => hosted_evenly(pattern, &boxes(count, comm)),
             (Cut::BoxesOfEachRank, .., Subdomains::Size(size)) => {
                 hosted(comm, &boxes((rows / size).max(1).min(nodes), &Comm::serial()))
+            }
+            (Cut::Runs, .., Subdomains::Size(size)) => {
+                let (first, total) = (comm.sum_below(rows), comm.sum(rows));
+                let home = |&start: &usize| {
+                    let (run, runs) = ((first + start) / size, total.div_ceil(size));
+                    SubdomainId { label: run as u32, host: (run * comm.size() / runs) as u32 }
+                };
+                pattern.local.starts()[..nodes].iter().map(home).collect()
             }
             _ => LocalGraph { pattern: &pattern.local, nodes, rows, edge_weights: None }
                 .cut(comm, subdomains)?,

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Description, DofOrdering, Row};
+use super::{Description, DofOrdering, Gradient, Row};
 use crate::comm::Comm;
 use crate::decomposition::{Mesh, check_labels};
 use crate::error::{Result, ensure};
@@ -38,6 +38,8 @@ pub struct Unknowns<T> {
     /// This rank's cells with their rows. Unless the plan cuts boxes, subdomains are then made of
     /// cells, and have the exact interface. It takes the place of `partition` and `repeated_ids`.
     pub mesh: Option<Rc<Mesh>>,
+    /// For edge elements. It brings the auxiliary spaces of Hiptmair and Xu.
+    pub gradient: Option<Gradient>,
 }
 
 impl<T: Scalar> Unknowns<T> {
@@ -96,7 +98,7 @@ impl<T: Scalar> Unknowns<T> {
                 position: [0, 1, 2].map(coordinate),
             }
         };
-        Ok(Description {
+        let description = Description {
             rows: (0..rows).map(row).collect(),
             has_node_size: comm.any(self.dofs_per_node.is_some()),
             ordering: self.ordering,
@@ -110,7 +112,13 @@ impl<T: Scalar> Unknowns<T> {
             repeated_ids: repeated.then(|| self.repeated_ids.clone().unwrap_or_default()),
             mesh: meshed.then(|| self.mesh.clone().unwrap_or_else(|| Rc::new(Mesh::new(1)))),
             overlap: None,
-        })
+            edges: None,
+        };
+        if !comm.any(self.gradient.is_some()) {
+            return Ok(description);
+        }
+        let edges = self.gradient.as_ref().unwrap_or(&Gradient::default()).edges(comm, rows)?;
+        Ok(description.with_edges(edges))
     }
 
     fn node_size(&self, rows: usize) -> usize {

@@ -8,12 +8,15 @@ use super::finest::Finest;
 use super::level::Level;
 use super::placed::Placed;
 use super::pointwise::pointwise;
+use super::split::{BuildPart, Split};
+use crate::comm::{Address, Comm, Post};
 use crate::decomposition::Layout;
 use crate::error::{Result, ensure};
+use crate::indices::invert;
 use crate::linalg::{Grouping, Import};
 use crate::local::{Context, HostSolvers};
-use crate::plan::{Diagnosis, Failed, LevelPlan, Options, ValueFacts, rules};
-use crate::problem::{Cut, Hubs, Nodes, Problem};
+use crate::plan::{Diagnosis, Failed, LevelPlan, Options, Splitting, ValueFacts, rules};
+use crate::problem::{Cut, Edge, Hubs, Nodes, Problem};
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
@@ -26,6 +29,7 @@ pub struct Brief<T: Scalar> {
     pub host_solvers: Option<Arc<HostSolvers<T>>>,
     pub values: ValueFacts,
     pub failed: Failed,
+    pub build_part: BuildPart,
 }
 
 pub struct Analysis<T: Scalar> {
@@ -81,9 +85,8 @@ impl<T: Scalar> Analysis<T> {
         let nodes = Nodes::new(sparse, description, brief.values.node_size, threads)?;
         let diagnosis = Rc::new(Diagnosis {
             dense_rows: hubs.as_ref().map_or(0, |hubs| hubs.count),
-            values: brief.values,
             failed: brief.failed,
-            ..Diagnosis::new(description, &nodes, &brief.request)
+            ..Diagnosis::new(description, &nodes, brief.values, &brief.request)
         });
         let plan =
             one_subdomain.map_or_else(|| rules::finest_level(&brief.request, &diagnosis), Ok)?;
@@ -92,7 +95,8 @@ impl<T: Scalar> Analysis<T> {
             (null_space, diagnosis.fields[field as usize].dimension)
         };
         // Scalars that stay where they are have no use for places or a null space.
-        let layout = match plan.cut == Cut::Nothing && diagnosis.is_scalar() {
+        let splits = plan.options.splits();
+        let layout = match plan.cut == Cut::Nothing && diagnosis.is_scalar() && !splits {
             true => Layout { nodes: Vec::new(), null_space: Default::default() },
             false => nodes.layout(of_field),
         };
@@ -102,7 +106,9 @@ impl<T: Scalar> Analysis<T> {
         let grouping = nodes.into_grouping();
         let pattern = &grouping.pattern;
         let (level, addresses): (Box<dyn Finest<T>>, _) = match partition {
-            Some(partition) if !plan.options.aggregates() && !plan.is_factored_by_all => {
+            Some(partition)
+                if !plan.options.aggregates() && !splits && !plan.is_factored_by_all =>
+            {
                 let (level, addresses) =
                     Level::new(pattern, &layout, &partition, plan, &diagnosis, context, 1)?;
                 (Box::new(level), Some(addresses))
@@ -111,6 +117,14 @@ impl<T: Scalar> Analysis<T> {
                 let (placed, addresses) = Placed::new(pattern, layout, partition.as_ref(), threads);
                 match plan.is_factored_by_all {
                     true => (Box::new(Factored::new(placed, plan)?), addresses),
+                    false if splits => {
+                        let is_auxiliary =
+                            plan.options.splitting == Some(Splitting::AuxiliarySpaces);
+                        let edges = description.edges.as_ref().filter(|_| is_auxiliary);
+                        let edges =
+                            edges.map(|all| moved(&pattern.comm, all, addresses.as_deref()));
+                        (Box::new(Split::new(placed, edges, plan, brief.build_part)?), addresses)
+                    }
                     false => (pointwise(placed, plan, &diagnosis, context), addresses),
                 }
             }
@@ -131,6 +145,7 @@ impl<T: Scalar> Analysis<T> {
             rules::finest_level(&brief.request, diagnosis).map(|plan| (plan.options, plan.trial))
         };
         let fits = now.values.node_size == self.diagnosis.values.node_size
+            && now.oscillates() == self.diagnosis.oscillates()
             && choices(&now) == choices(&self.diagnosis);
         if fits {
             self.diagnosis = Rc::new(now);
@@ -145,4 +160,13 @@ impl<T: Scalar> Analysis<T> {
             None => self.grouping.scalar_values(self.level.given_values()),
         }
     }
+}
+
+/// The `edges` of the rows that come to this rank, if the rows go to these `addresses`. Collective.
+fn moved(comm: &Comm, edges: &[Edge], addresses: Option<&[Address]>) -> Vec<Edge> {
+    let Some(addresses) = addresses else { return edges.to_vec() };
+    let rows: Post<_> = addresses.iter().map(|to| (to.rank, to.index)).collect();
+    let sent: Post<_> = addresses.iter().zip(edges).map(|(to, &edge)| (to.rank, edge)).collect();
+    let (rows, sent) = (rows.deliver_flat(comm), sent.deliver_flat(comm));
+    invert(&rows).into_iter().map(|place| sent[place as usize]).collect()
 }

@@ -5,8 +5,9 @@ use super::null_vectors::{annihilated_vectors, check_null_rows};
 use super::overlapping::with_remedy;
 use super::placed::Placed;
 use crate::error::{Error, Result, error};
-use crate::factor::{SharedSolver, Team};
+use crate::factor::{Precision, SharedSolver, Team};
 use crate::linalg::{BlockMatrix, DistributedMatrix, Mode, MultiVector, Operator, Slabs};
+use crate::local::InnerSolver;
 use crate::plan::LevelPlan;
 use crate::scalar::Scalar;
 
@@ -62,7 +63,9 @@ impl<T: Scalar> Finest<T> for Factored<T> {
         let Placed { matrix: DistributedMatrix { pattern, values, .. }, layout, .. } = &self.placed;
         let explain = |error: Error| with_remedy(error, false).at("level 1: subdomain 0");
         let matrix = BlockMatrix { pattern: pattern.local.clone(), values: values.clone() };
-        let solver = SharedSolver::new(&self.team, matrix).map_err(explain)?;
+        let precision = self.plan.options.whole_precision.unwrap_or(Precision::Double);
+        let solver = SharedSolver::new(&self.team, matrix, precision).map_err(explain)?;
+        self.plan.options.local_solver = InnerSolver::Direct(solver.precision());
         let checked = check_null_rows(
             solver.null_rows.iter().copied(),
             || annihilated_vectors(&pattern.local, layout, values),

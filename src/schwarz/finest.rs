@@ -3,7 +3,7 @@
 use super::level::Level;
 use crate::error::Result;
 use crate::linalg::{DistributedMatrix, Operator, Slabs};
-use crate::plan::{Failed, LevelPlan};
+use crate::plan::{Failed, LevelPlan, Plan};
 use crate::scalar::Scalar;
 
 /// As an operator it is the whole preconditioner. Whatever returns a `Result` is collective.
@@ -12,6 +12,11 @@ pub trait Finest<T: Scalar>: Operator<T> {
 
     /// The plans of the levels below it.
     fn coarser_plans(&self) -> Vec<LevelPlan>;
+
+    /// If it is split, with their names.
+    fn part_plans(&self) -> Vec<(&'static str, Plan)> {
+        Vec::new()
+    }
 
     /// In this level's order.
     fn matrix(&self) -> &DistributedMatrix<T>;

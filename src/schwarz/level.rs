@@ -5,11 +5,12 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use super::absorption::Absorption;
 use super::combination::{Combination, Stage, Work};
 use super::correction::Correction;
 use super::null_vectors;
 use super::optimized::Optimized;
-use super::overlapping::Overlapping;
+use super::overlapping::{Cuts, Overlapping};
 use super::sweep::Direction;
 use crate::coarse::{
     Builder, CoarseBasis, CoarseSpace, FineLevel, Galerkin, builder, dirichlet_rows,
@@ -61,6 +62,7 @@ macro_rules! fine_level {
             values: &$level.matrix.values,
             dirichlet: &$level.dirichlet,
             fields: $level.plan.options.field_options(),
+            sloped: &$level.plan.sloped_fields,
             extension: &$level.plan.options.extension,
             setting: Setting {
                 context: &$level.context,
@@ -146,18 +148,17 @@ impl<T: Scalar> Level<T> {
         if !self.plan.options.has_coarse_space() {
             return Ok(());
         }
+        let find = || find_pressures(&self.decomposition, &self.matrix.values);
+        let mut pressures = pressures.map_or_else(find, <[_]>::to_vec);
         if self.reuse() == Reuse::Nothing {
-            self.follow_values().inspect_err(|_| self.fresh = true)?;
+            self.follow_values(&pressures).inspect_err(|_| self.fresh = true)?;
         }
         self.basis_is_due = matches!(self.builder(), Builder::FromFactors(_));
-        let mut pressures = pressures.map(<[_]>::to_vec);
-        if !self.basis_is_due {
+        match self.basis_is_due {
+            true => pressures.clear(),
             // Extensions come first: their interior factors are gone before the large ones come.
-            let find = || find_pressures(&self.decomposition, &self.matrix.values);
-            self.update_coarse_level(pressures.get_or_insert_with(find))
-                .inspect_err(|_| self.fresh = true)?;
+            false => self.update_coarse_level(&pressures).inspect_err(|_| self.fresh = true)?,
         }
-        let pressures = pressures.filter(|_| !self.basis_is_due).unwrap_or_default();
         rules::for_pressures(&mut self.plan, !pressures.is_empty());
         // Only what the coarse space gives back may be taken out.
         let correction = self.correction.as_ref().filter(|_| self.plan.removes_mean_pressure);
@@ -186,9 +187,13 @@ impl<T: Scalar> Level<T> {
         let FineLevel { decomposition, values, setting, .. } = fine_level!(self);
         let phase = tracing::info_span!("factoring", level = self.depth).entered();
         let tolerated = null_vectors::tolerated(decomposition, values, self.depth);
-        let robin = given.filter(|given| given.problems.are_optimized());
+        let cuts = match given.filter(|given| given.problems.are_optimized()) {
+            Some(given) => Cuts::Robin(given),
+            None if self.plan.opens_cuts() => Cuts::Open(Absorption::like(&self.matrix)),
+            None => Cuts::Dirichlet,
+        };
         self.overlapping
-            .compute(decomposition, values, robin, setting, &tolerated)
+            .compute(decomposition, values, cuts, setting, &tolerated)
             .map_err(at_level(self.depth))?;
         drop(phase);
         if self.basis_is_due {
@@ -226,14 +231,19 @@ impl<T: Scalar> Level<T> {
     }
 
     /// Completes the plan, and lays a basis out unless the one that there is still fits. Collective.
-    fn follow_values(&mut self) -> Result<()> {
+    fn follow_values(&mut self, pressures: &[Pressure]) -> Result<()> {
         let (decomposition, values) = (&self.decomposition, &self.matrix.values);
         let dirichlet = dirichlet_rows(decomposition, values);
         let jumps = rules::may_be_spectral(&self.open_plan, &self.diagnosis)
             .then(|| has_jumps(decomposition, values, &dirichlet));
-        let plan = rules::for_values(self.open_plan.clone(), jumps);
-        let is_stale =
-            self.fresh || dirichlet != self.dirichlet || plan.options != self.plan.options;
+        let mut plan = rules::for_values(self.open_plan.clone(), jumps);
+        if self.depth == 1 {
+            rules::choose_slopes(&mut plan, pressures, &self.diagnosis);
+        }
+        let is_stale = self.fresh
+            || dirichlet != self.dirichlet
+            || (&plan.options, &plan.sloped_fields)
+                != (&self.plan.options, &self.plan.sloped_fields);
         (self.dirichlet, self.plan) = (dirichlet, plan);
         if self.decomposition.pattern.comm.any(is_stale) {
             self.correction = None;

@@ -1,5 +1,6 @@
 //! The Schwarz preconditioner. It carries a plan out, and decides nothing.
 
+mod absorption;
 mod analysis;
 mod application;
 mod boundary;
@@ -16,7 +17,9 @@ mod placed;
 mod pointwise;
 mod preconditioner;
 mod pressure;
+mod progress;
 mod smoothing;
+mod split;
 mod sweep;
 
 #[cfg(feature = "bridge")]

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use super::absorption::Absorption;
 use super::local_problem::LocalProblem;
 use super::null_vectors::check_null_rows;
 use super::optimized::Optimized;
@@ -32,6 +33,14 @@ pub struct Overlapping<T: Scalar> {
     extended: RefCell<MultiVector<T>>,
     /// Whether any subdomain, on any rank, is singular in a way that is tolerated.
     pub singular: bool,
+}
+
+/// The condition where a subdomain is cut from the rest.
+#[derive(Clone, Copy)]
+pub enum Cuts<'a, T> {
+    Dirichlet,
+    Robin(&'a Optimized<'a, T>),
+    Open(Absorption),
 }
 
 /// How many dimensions the null space of a subdomain's matrix may have, beyond those from
@@ -127,19 +136,23 @@ impl<T: Scalar> Overlapping<T> {
         &mut self,
         decomposition: &Decomposition<T>,
         values: &[T],
-        optimized: Option<&Optimized<'_, T>>,
+        cuts: Cuts<'_, T>,
         setting: Setting<'_, T>,
         tolerated: Tolerated<'_>,
     ) -> Result<()> {
         let Decomposition { pattern, layout, .. } = decomposition;
         let (comm, local) = (&pattern.comm, &pattern.local);
         let solver = &self.solver;
+        let absorption = if let Cuts::Open(absorption) = cuts { Some(absorption) } else { None };
         let mut tasks: Vec<_> = (self.problems.get_mut().iter_mut())
             .filter(|problem| problem.solver.is_none())
             .map(|problem| {
                 let number = problem.subdomain;
                 let subdomain = &decomposition.subdomains[number];
-                let robin = optimized.and_then(|all| all.on(subdomain.id, &problem.rows));
+                let robin = match cuts {
+                    Cuts::Robin(all) => all.on(subdomain.id, &problem.rows),
+                    _ => None,
+                };
                 let is_set =
                     self.sweep.as_ref().map_or(Vec::new(), |sweep| sweep.is_set_before(number));
                 (problem, &*self.symbolic[number], subdomain, robin, is_set)
@@ -156,6 +169,9 @@ impl<T: Scalar> Overlapping<T> {
                         scratch.selector.border(local, values, &subdomain.overlapping, is_set)
                     })
                     .collect();
+                if let Some(absorption) = absorption {
+                    absorption.open_cut(&mut matrix, &subdomain.overlapping, local, values);
+                }
                 if let Some(robin) = &robin {
                     let entries = matrix.values.len();
                     matrix = robin.matrix(&matrix);

@@ -5,14 +5,17 @@ use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::absorption::Absorption;
 use super::analysis::{Analysis, Brief};
 use super::boundary::Boundary;
 use super::optimized::{check_robin_parameter, robin_parameter};
+use super::progress::check_progress;
+use super::split::{BuildPart, Part};
 use crate::Complex64;
 use crate::comm::Comm;
 use crate::decomposition::LocalProblems;
 use crate::error::{ErrorKind, Result, ensure};
-use crate::linalg::{Matrix, MultiVector, Operator};
+use crate::linalg::{Matrix, Mode, MultiVector, Operator};
 use crate::local::HostSolvers;
 use crate::plan::{Failed, LevelPlan, LevelSize, Options, Plan, Reuse, ValueFacts, rules};
 use crate::problem::{Description, Problem, Unknowns};
@@ -27,7 +30,11 @@ pub struct Schwarz<T: Scalar> {
     pub(super) analysis: Analysis<T>,
     /// With geometric overlap.
     problems: Option<LocalProblems<T>>,
+    /// The one that is in use, if it is not the request's.
+    matched_robin_parameter: Option<Complex64>,
     stage: Stage,
+    /// Whether it has shown so, where the plan asks for that.
+    makes_progress: bool,
     /// Found when a solve first asks, and from then on with each new matrix.
     boundary: OnceCell<Boundary<T>>,
     pub(crate) vectors: RefCell<[MultiVector<T>; 2]>,
@@ -99,7 +106,7 @@ impl<T: Scalar> Schwarz<T> {
     pub fn set_robin_parameter(&mut self, alpha: T) -> Result<()> {
         let alpha = Complex64::new(alpha.re(), alpha.im());
         check_robin_parameter::<T>(self.comm(), alpha)?;
-        self.brief.request.robin_parameter = alpha;
+        self.brief.request.insist_on_robin_parameter(alpha);
         let optimized = self.problems.as_ref().is_some_and(LocalProblems::are_optimized);
         if !optimized {
             return Ok(());
@@ -125,11 +132,17 @@ impl<T: Scalar> Schwarz<T> {
     /// What was chosen for this matrix, and why.
     pub fn plan(&self) -> Plan {
         let mut levels = self.level_plans();
-        levels[0].options.robin_parameter = self.brief.request.robin_parameter;
+        let (finest, request) = (&mut levels[0], &self.brief.request);
+        finest.options.robin_parameter =
+            self.matched_robin_parameter.unwrap_or(request.robin_parameter);
+        if !finest.opens_cuts() && self.matched_robin_parameter.is_none() {
+            finest.options.absorbs = request.absorbs.filter(|&absorbs| !absorbs);
+        }
         let Analysis { diagnosis, threads_reason, .. } = &self.analysis;
         Plan {
             diagnosis: (**diagnosis).clone(),
             levels,
+            parts: self.analysis.level.part_plans(),
             threads: (self.threads().count(), threads_reason),
         }
     }
@@ -187,13 +200,27 @@ impl<T: Scalar> Schwarz<T> {
     ) -> Result<Self> {
         let values = values.map(|values| ValueFacts::of(&problem, request, values)).transpose()?;
         let (request, values) = (request.clone(), values.unwrap_or_default());
-        Self::from_brief(Brief { problem, request, host_solvers, values, failed: Failed::Nothing })
+        let build_part: BuildPart = |matrix, description, request| {
+            Ok(Box::new(Schwarz::described(matrix, description, None, request)?))
+        };
+        let failed = Failed::Nothing;
+        Self::from_brief(Brief { problem, request, host_solvers, values, failed, build_part })
     }
 
     fn from_brief(brief: Brief<T>) -> Result<Self> {
-        let (problems, boundary, vectors) = Default::default();
+        let (problems, matched_robin_parameter, makes_progress, boundary, vectors) =
+            Default::default();
         let analysis = Analysis::new(&brief)?;
-        Ok(Self { brief, analysis, problems, stage: Stage::Analyzed, boundary, vectors })
+        Ok(Self {
+            brief,
+            analysis,
+            problems,
+            matched_robin_parameter,
+            stage: Stage::Analyzed,
+            makes_progress,
+            boundary,
+            vectors,
+        })
     }
 
     /// With the same local problems.
@@ -204,7 +231,9 @@ impl<T: Scalar> Schwarz<T> {
     /// The numeric phase, for values in the order of the structure. Collective.
     pub(crate) fn compute(&mut self, values: &[T]) -> Result<()> {
         let Brief { problem, request, .. } = &self.brief;
-        if self.stage != Stage::Computed || request.reuse == Reuse::Nothing {
+        // A nonlinear iteration often starts from rest, where a flow needs another method.
+        let is_flow = self.brief.values.flow.is_some();
+        if self.stage != Stage::Computed || request.reuse == Reuse::Nothing || is_flow {
             let facts = ValueFacts::of(problem, request, values)?;
             let brief = Brief { values: facts, ..self.brief.clone() };
             if self.analysis.adopts(&brief) {
@@ -274,6 +303,13 @@ impl<T: Scalar> Schwarz<T> {
     fn factor(&mut self) -> Result<()> {
         let Analysis { level, to_user, .. } = &mut self.analysis;
         let problems = self.problems.as_ref().filter(|problems| problems.have_matrices());
+        let request = &self.brief.request;
+        let matches =
+            level.plan().options.absorbs == Some(true) && request.robin_parameter_is_open();
+        self.matched_robin_parameter = problems.filter(|_| matches).and_then(|problems| {
+            let matrix = level.matrix();
+            Absorption::like(matrix).robin_parameter(&matrix.pattern.comm, problems.matrices())
+        });
         match problems.zip(level.as_overlapping()) {
             Some((problems, level)) => {
                 let (mut ids, user_ids) =
@@ -282,10 +318,16 @@ impl<T: Scalar> Schwarz<T> {
                     .send_back(|row| user_ids[row])
                     .into_iter()
                     .for_each(|(row, id)| ids[row] = id);
-                let alpha = robin_parameter(self.brief.request.robin_parameter)?;
+                let alpha = robin_parameter(
+                    self.matched_robin_parameter.unwrap_or(request.robin_parameter),
+                )?;
                 level.factor(Some(&level.optimized(problems, alpha, &ids)))?;
             }
             None => level.finish()?,
+        }
+        if let Some(bytes) = level.plan().excessive_factor.filter(|_| !self.makes_progress) {
+            check_progress(level.matrix(), &**level, bytes)?;
+            self.makes_progress = true;
         }
         self.stage = Stage::Computed;
         Ok(())
@@ -361,6 +403,20 @@ impl<T: Scalar> Schwarz<T> {
     fn level_plans(&self) -> Vec<LevelPlan> {
         let finest = &self.analysis.level;
         [vec![finest.plan().clone()], finest.coarser_plans()].concat()
+    }
+}
+
+impl Part for Schwarz<f64> {
+    fn plan(&self) -> Plan {
+        self.plan()
+    }
+
+    fn follow(&mut self, matrix: &Matrix<f64>) -> Result<()> {
+        self.update(matrix)
+    }
+
+    fn solve(&self, mode: Mode, x: &MultiVector<f64>, y: &mut MultiVector<f64>) -> Result<()> {
+        self.apply_unchecked(&*self.analysis.level, mode, x, y)
     }
 }
 

@@ -75,9 +75,10 @@ fn taylor_hood_iterations_grow_little_from_16_to_256_subdomains() {
     println!(
         "[boxes, METIS on cells, METIS on rows]: {few:?} iterations on 16 subdomains, {many:?} on 256"
     );
-    assert!(10 * many[0] <= 13 * few[0], "{few:?} against {many:?}");
-    // Ragged subdomains miss that 30%. Without a coarse space, their counts would grow fourfold.
-    assert!(many[1] < 2 * few[1] && many[2] < 2 * few[2], "{few:?} against {many:?}");
+    assert!(
+        few.iter().zip(many).all(|(few, many)| 10 * many <= 13 * few),
+        "{few:?} against {many:?}"
+    );
 }
 
 #[test]
@@ -166,16 +167,9 @@ fn fields_can_be_left_out_excluded_or_given_their_own_space() {
 }
 
 #[test]
-fn without_fields_a_saddle_point_is_factored_whole() {
+fn without_fields_a_saddle_point_is_cut_if_that_is_requested() {
     let stokes = Stokes::taylor_hood(32, Flow::Channel);
     let undescribed = System { rows: stokes.rows.clone(), unknowns: Unknowns::default() };
-    assert_eq!(
-        undescribed
-            .solve_for(&stokes.rhs, &Comm::serial(), &Options::default(), &gmres())
-            .convergence
-            .iterations,
-        1
-    );
     let cut = with(Options::default(), |options| options.subdomains = Subdomains::Count(4));
     assert_eq!(
         undescribed.solve_for(&stokes.rhs, &Comm::serial(), &cut, &gmres()).levels[0].subdomains,

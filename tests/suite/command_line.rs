@@ -129,6 +129,37 @@ fn collection_matrices_reach_a_true_residual_of_1e_8() {
 }
 
 #[test]
+fn a_gradient_and_its_vertices_bring_the_auxiliary_spaces() {
+    use crate::models::eddy::{Edges, Material};
+    use crate::models::meshes::Draft;
+    let (scratch, draft) = (tempfile::tempdir().unwrap(), Draft::grid(&[10; 3], 0.2));
+    let edges =
+        Edges::new(&unke::Comm::serial(), &draft.enclosed(&unke::Comm::serial(), |at| at).unwrap())
+            .unwrap();
+    let iron = Material { reluctivity: 1.0, conductivity: 1.0, magnetization: [0.0; 3] };
+    let (folder, rows) = (scratch.path(), edges.rows(|_| iron).0);
+    write_matrix(folder.join("A.mtx"), &rows);
+    let places = MultiVector::from_fn(draft.points.len(), 3, |at, axis| draft.points[at][axis]);
+    write_matrix_market(folder.join("xyz.mtx"), &places).unwrap();
+    let count = rows.ids.len();
+    let entries =
+        (1..).zip(edges.ends()).map(|(row, [a, b])| format!("{row} {a} -1\n{row} {b} 1\n"));
+    let header = format!(
+        "%%MatrixMarket matrix coordinate integer general\n{count} {} {}\n",
+        places.rows(),
+        2 * count
+    );
+    std::fs::write(folder.join("G.mtx"), header + &entries.collect::<String>()).unwrap();
+    for &ranks in RANKS {
+        let flags = "solve A.mtx --gradient G.mtx --vertices xyz.mtx --json --output x.mtx";
+        let report = unke(folder, ranks, flags).json();
+        assert_eq!(report["plan"]["parts"][0]["name"], "gradients");
+        assert!(report["iterations"].as_u64() <= Some(30), "{report}");
+        assert!(residual_for_ones(&folder.join("A.mtx"), &folder.join("x.mtx")) < 1.01e-8);
+    }
+}
+
+#[test]
 fn the_plan_is_explained_and_its_list_repeats_the_run() {
     let scratch = plate();
     let folder = scratch.path();

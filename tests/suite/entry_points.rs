@@ -45,7 +45,7 @@ fn all_five_give_equal_plans_and_iterations() {
     for (problem, flags, combine) in [
         ("scalar", "--krylov cg", "symmetric sweep"),
         ("elastic", "--krylov cg", "symmetric sweep"),
-        ("saddle-point", "--fields fields.mtx", "restricted"),
+        ("saddle-point", "--fields fields.mtx", "sweep"),
     ] {
         for ranks in [1, 3] {
             let scratch = tempfile::tempdir().unwrap();

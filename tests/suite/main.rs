@@ -26,6 +26,8 @@ mod plans;
 mod reference;
 mod reuse;
 mod spectral;
+mod splitting;
 mod support;
 mod sweeps;
 mod transmission;
+mod waves;

@@ -231,8 +231,11 @@ fn as_many_subdomains_as_ranks_leave_no_rank_idle() {
 #[test]
 fn a_method_that_was_left_open_and_fails_is_replaced() {
     on_one_and_three_ranks(|comm| {
-        let wave = undivided(Physics::Diffusion, 2, 80)
-            .map(|row, column, value| value - 1.1 * f64::from(row == column));
+        // The plan would recognize a symmetric one, and factor it at once.
+        let wave = undivided(Physics::Diffusion, 2, 80).map(|row, column, value| {
+            let scale = 1.0 + 0.2 * noise(row);
+            scale * (value - 1.1 * f64::from(row == column))
+        });
         // The whole is well conditioned, but a part cuts the chains that make it so.
         let (order, mut rows) = (6400, Rows::new());
         for row in 0..order {

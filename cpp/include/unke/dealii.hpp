@@ -7,6 +7,7 @@
 #include <deal.II/multigrid/mg_base.h>
 #include <map>
 #include <optional>
+#include <unke/detail/dealii_gradient.hpp>
 #include <unke/detail/dealii_matrix.hpp>
 #include <unke/detail/dealii_unknowns.hpp>
 #ifdef DEAL_II_WITH_TRILINOS
@@ -70,7 +71,7 @@ public:
     });
   }
 
-  /// With the fields, null space, coordinates and cells of `dof_handler`.
+  /// With the fields, null space, coordinates, cells and discrete gradient of `dof_handler`.
   template <class Matrix, int dim, int spacedim>
   void initialize(const Matrix& matrix, const dealii::DoFHandler<dim, spacedim>& dof_handler,
                   const AdditionalData& data = AdditionalData()) {
@@ -255,7 +256,8 @@ private:
     Mesh mesh(dim);
     core().agree(detail::failureOf([&] {
       const auto cells = cellsOf(matrix, dof_handler, data);
-      unknowns_ = {rows.rowIds, detail::describeRows(cells, data.fields, rows.rowIds)};
+      unknowns_ = {rows.rowIds, detail::describeRows(cells, data.fields, rows.rowIds),
+                   detail::gradientOf(cells, rows.rowIds)};
       mesh = detail::meshOf(cells, constraints, core().is_geometric());
     }));
     core().set_mesh(detail::Access::of(mesh));
@@ -268,8 +270,9 @@ private:
     const auto values = detail::asDoubles(rows.values.data(), rows.values.size());
     if (!core().has_analyzed(rows.graph())) {
       const std::vector<bridge::Block> nothing{{{}, {}, {}, -1, -1, {}, {}}};
-      unknowns_ ? core().analyze_rows(rows.graph(), values, detail::slice(unknowns_->rows))
-                : core().analyze(rows.graph(), values, detail::slice(nothing));
+      unknowns_ ? core().analyze_rows(rows.graph(), values, detail::slice(unknowns_->rows),
+                                      unknowns_->gradient)
+                : core().analyze(rows.graph(), values, detail::slice(nothing), {});
     }
     core().compute(values);
   }
@@ -302,6 +305,7 @@ private:
   struct Unknowns {
     std::vector<Id> ids;
     std::vector<bridge::Row> rows;
+    bridge::Gradient gradient;
   };
 
   mutable std::optional<rust::Box<bridge::Preconditioner>> core_;

@@ -123,6 +123,17 @@ module unke
       real(c_double), intent(in) :: coordinates(*)
     end function
 
+    integer(c_int) function unke_set_gradient(solver, offsets, columns, values, vertices, ids, &
+                                              dimension, coordinates) bind(c)
+      import
+      type(c_ptr), value :: solver
+      type(*), intent(in) :: offsets(*), columns(*)
+      real(c_double), intent(in) :: values(*), coordinates(*)
+      integer(c_int64_t), value :: vertices
+      type(*), intent(in), optional :: ids(*)
+      integer(c_int), value :: dimension
+    end function
+
     integer(c_int) function unke_set_null_space(solver, vectors, values) bind(c)
       import
       type(c_ptr), value :: solver

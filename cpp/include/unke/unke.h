@@ -120,6 +120,13 @@ unke_status unke_set_coordinates(unke_solver* solver, int64_t nodes, int dimensi
 /* Vectors, one after another, that the matrix would annihilate without its boundary conditions. */
 unke_status unke_set_null_space(unke_solver* solver, int vectors, const double* values);
 
+/* For lowest-order edge elements: the discrete gradient, in compressed rows with real values. Each
+ * row has -1 and 1 at the ids of the vertices where its edge starts and ends. The `vertices` that
+ * this rank gives, with x, y and z of one after another, may be any, and `ids` is as for rows. */
+unke_status unke_set_gradient(unke_solver* solver, const void* offsets, const void* columns,
+                              const double* values, int64_t vertices, const void* ids,
+                              int dimension, const double* coordinates);
+
 /* The global number of each row's subdomain. A mesh takes its place. */
 unke_status unke_set_partition(unke_solver* solver, const void* subdomains);
 
@@ -255,7 +262,8 @@ unke_status unke_set_local_matrices(unke_solver* solver, int64_t subdomains,
                                     const unke_local_matrix* neumann,
                                     const unke_local_matrix* robin);
 
-/* alpha is 1 at first. A solver that has been computed factors its subdomains anew at once. */
+/* alpha is 1 at first, or matches the impedance of a complex scalar wave. A solver that has been
+ * computed factors its subdomains anew at once. */
 unke_status unke_set_robin_parameter(unke_solver* solver, double real, double imaginary);
 
 #ifdef __cplusplus

@@ -1,4 +1,5 @@
 // Matrices and partitions that have tripped other Schwarz codes.
+#include "../staggered.hpp"
 #include "system.hpp"
 
 namespace tests {
@@ -68,6 +69,30 @@ void singularSystems() {
   }
 }
 
+void edgesWithTheirGradient() {
+  System system;
+  system.rows = Staggered(1e-3).rows;
+  system.describe = [](unke_solver* solver, const std::vector<int>& edges) {
+    std::vector<int> offsets{0}, columns;
+    std::vector<double> values, places;
+    for (const int edge : edges) {
+      for (const int end : {0, 1})
+        columns.push_back(Staggered::ends(edge)[end]), values.push_back(end ? 1 : -1);
+      offsets.push_back(columns.size());
+    }
+    for (int entry = 0; rank() == 0 && entry < 2 * Staggered::vertices; ++entry)
+      places.push_back(Staggered::coordinate(entry / 2, entry % 2));
+    const auto give = [&](int dimension, const double* coordinates) {
+      return unke_set_gradient(solver, offsets.data(), columns.data(), values.data(),
+                               places.size() / 2, nullptr, dimension, coordinates);
+    };
+    FAILS(give(2, nullptr), UNKE_ERROR_INPUT, "coordinates is a null pointer");
+    FAILS(give(1, places.data()), UNKE_ERROR_INPUT, "2 or 3 columns");
+    OK(give(2, places.data()));
+  };
+  CHECK(system.with("Splitting", "Auxiliary Spaces").iterations() <= 25);
+}
+
 void aZeroRightHandSide() {
   unke_solver* const solver = clamped().solver();
   std::vector<double> zeros(clamped().own().ids.size()), x(zeros.size(), 5), y(zeros.size(), NAN);
@@ -130,6 +155,7 @@ void mathematics() {
   rowsOfAnySize();
   singularSystems();
   aZeroRightHandSide();
+  edgesWithTheirGradient();
   setUpGrowsLinearly();
 }
 

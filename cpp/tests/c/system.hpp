@@ -19,6 +19,8 @@ struct System {
   std::vector<std::map<int, double>> rows;
   std::vector<std::pair<std::string, std::string>> options;
   std::function<int(int)> subdomain, field;
+  /// Tells the solver more of the rows with these ids.
+  std::function<void(unke_solver*, const std::vector<int>&)> describe;
   std::function<int(int, int)> owner = [](int row, int count) { return row * ranks() / count; };
 
   /// The five-point Laplacian without a boundary condition, plus a multiple of the identity.
@@ -82,6 +84,7 @@ struct System {
     };
     if (subdomain) OK(unke_set_partition(solver, labels(subdomain).data()));
     if (field) OK(unke_set_fields(solver, labels(field).data()));
+    if (describe) describe(solver, mine.ids);
     OK(unke_compute(solver, mine.values.data()));
     return solver;
   }

@@ -3,6 +3,7 @@
 #include <deal.II/distributed/tria.h>
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/fe/fe_dgp.h>
+#include <deal.II/fe/fe_nedelec.h>
 #include <deal.II/fe/fe_q.h>
 #include <deal.II/fe/fe_system.h>
 #include <deal.II/grid/grid_generator.h>
@@ -48,7 +49,7 @@ bool throws(const std::string& words, const std::function<void()>& call) {
 }
 
 /// grad u : grad v + shift u . v, on a cell or with `stiffness` 0 on a face. Components are
-/// coupled.
+/// coupled. Edge elements have curls for gradients.
 template <class Number>
 void addForm(const FEValuesBase<2>& values, double stiffness, Number shift,
              FullMatrix<Number>& matrix) {
@@ -56,6 +57,13 @@ void addForm(const FEValuesBase<2>& values, double stiffness, Number shift,
   for (const unsigned int q : values.quadrature_point_indices())
     for (const unsigned int i : values.dof_indices())
       for (const unsigned int j : values.dof_indices()) {
+        if (!fe.is_primitive()) {
+          const auto& field = values[FEValuesExtractors::Vector(0)];
+          matrix(i, j) += (stiffness * field.curl(i, q) * field.curl(j, q) +
+                           shift * (field.value(i, q) * field.value(j, q))) *
+                          values.JxW(q);
+          continue;
+        }
         const bool alike =
             fe.system_to_component_index(i).first == fe.system_to_component_index(j).first;
         matrix(i, j) +=
@@ -140,6 +148,21 @@ Schwarz::AdditionalData method(unsigned int subdomains, Schwarz::CoarseSpace spa
   data.n_subdomains = subdomains;
   data.coarse_space = space;
   return data;
+}
+
+void edgeElementsBringTheirGradient() {
+  for (const bool hanging : {false, true}) {
+    Mesh mesh(MPI_COMM_WORLD);
+    hanging ? refineUnevenly(mesh) : GridGenerator::hyper_ball(mesh);
+    mesh.refine_global(hanging ? 2 : 5);
+    const Problem problem(mesh, FE_Nedelec<2>(0), 1);
+    Schwarz schwarz;
+    schwarz.initialize(problem.matrix, problem.dofs, problem.constraints);
+    CHECK(schwarz.plan().find("auxiliary spaces") != std::string::npos);
+    const unsigned int iterations = problem.iterations<SolverCG>(schwarz);
+    std::cout << iterations << " iterations on edges" << std::endl;
+    CHECK(iterations <= 40);
+  }
 }
 
 void unknownsComeFromTheDoFHandler() {
@@ -348,6 +371,7 @@ void coarseSolverInMultigrid() {
 int main(int argc, char** argv) {
   const Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
   unknownsComeFromTheDoFHandler();
+  edgeElementsBringTheirGradient();
   updatesAndTransposes();
   optimizedSchwarzWithHangingNodes();
   aCoarseFaceIsTheSumOfItsParts();

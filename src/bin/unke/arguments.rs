@@ -91,6 +91,12 @@ pub struct Solve {
     /// One integer a row: its physical component
     #[arg(long, value_name = "FILE", help_heading = "Unknowns")]
     pub fields: Option<PathBuf>,
+    /// The discrete gradient of edge elements: a row for each edge and a column for each vertex
+    #[arg(long, value_name = "FILE", requires = "vertices", help_heading = "Unknowns")]
+    pub gradient: Option<PathBuf>,
+    /// The coordinates of its vertices, a row for each
+    #[arg(long, value_name = "FILE", requires = "gradient", help_heading = "Unknowns")]
+    pub vertices: Option<PathBuf>,
 
     /// The number of subdomains over all ranks [default: automatic]
     #[arg(long, value_name = "N", conflicts_with = "partition", help_heading = "Method")]

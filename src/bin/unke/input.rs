@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use unke::io::MatrixMarket;
 use unke::parameters::Configuration;
 use unke::sprs::CsMat;
-use unke::{DofOrdering, Error, ErrorKind, MultiVector, Result, Scalar, Unknowns};
+use unke::{DofOrdering, Error, ErrorKind, Gradient, MultiVector, Result, Scalar, Unknowns};
 
 use crate::arguments::Solve;
 
@@ -102,6 +102,10 @@ impl Files {
         unknowns.partition = Table::read(&arguments.partition)?
             .map(|table| table.labels(rows, dofs, unknowns.ordering))
             .transpose()?;
+        unknowns.gradient = Table::read(&arguments.gradient)?
+            .zip(Table::read(&arguments.vertices)?)
+            .map(|(gradient, vertices)| gradient.gradient(rows, &vertices))
+            .transpose()?;
         let rhs = self
             .rhs
             .map_or(Ok(vec![T::from(1.0); rows].into()), |table| table.vectors(rows, "row"))?;
@@ -147,6 +151,27 @@ impl Table {
         }
         let dense = self.contents.to_dense().map_err(|error| bad(&self.path, error.to_string()))?;
         Ok(if is_row { dense.values().to_vec().into() } else { dense })
+    }
+
+    /// For a matrix of so many `rows`.
+    fn gradient(&self, rows: usize, vertices: &Self) -> Result<Gradient> {
+        let (edges, count) = (self.contents.rows(), self.contents.columns());
+        if edges != rows || count != vertices.contents.rows() {
+            return Err(bad(
+                &self.path,
+                format!(
+                    "mismatched sizes: it is {edges} x {count}, but the matrix has {rows} rows and {} has {}",
+                    vertices.path.display(),
+                    vertices.contents.rows()
+                ),
+            ));
+        }
+        let coordinates = vertices.vectors(count, "vertex")?;
+        let sparse =
+            self.contents.to_sparse().map_err(|error| bad(&self.path, error.to_string()))?;
+        let (offsets, columns, values) = sparse.into_csr().into_raw_storage();
+        Ok(Gradient::from_rows(offsets, columns.into_iter().map(|id| id as i64).collect(), values)
+            .with_vertices((0..count as i64).collect(), coordinates))
     }
 
     /// One integer for each row, from a file with one for each row or node. They are renumbered

@@ -8,6 +8,7 @@ mod extension;
 mod galerkin;
 mod piece;
 mod pruning;
+mod slopes;
 mod unity;
 
 use std::cell::RefCell;
@@ -48,10 +49,10 @@ struct ExtendedBasis<T> {
 
 /// All that does not depend on the values, but for which rows are Dirichlet rows. Collective.
 pub fn build<T: Scalar>(fine: &FineLevel<'_, T>) -> Result<Box<dyn CoarseBasis<T>>> {
-    let FineLevel { decomposition, dirichlet, ref fields, extension, .. } = *fine;
+    let FineLevel { decomposition, dirichlet, ref fields, sloped, extension, .. } = *fine;
     let context = fine.setting.context;
     let (comm, local) = (&decomposition.pattern.comm, &decomposition.pattern.local);
-    let unity = comm.agree(PartitionOfUnity::new(decomposition, dirichlet, fields))?;
+    let unity = comm.agree(PartitionOfUnity::new(decomposition, dirichlet, fields, sloped))?;
     let (functions, layout, sizes) = Functions::new(decomposition, dirichlet, &unity);
     let ingredients = piece::Ingredients {
         pattern: local,

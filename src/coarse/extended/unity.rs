@@ -2,6 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::slopes::slopes;
 use crate::coarse::{CoarseSpace, FieldOptions, Modes, Weights};
 use crate::decomposition::{Decomposition, Entity, Interface, Node, SubdomainId};
 use crate::error::{Result, ensure};
@@ -13,7 +14,7 @@ use crate::scalar::Scalar;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
 #[repr(C)]
 pub struct PatchKey {
-    /// The id of an entity's first node, or the label of a subdomain.
+    /// The id of one of an entity's nodes, or the label of a subdomain.
     id: i64,
     field: u16,
     is_subdomain: u16,
@@ -41,6 +42,7 @@ pub struct PartitionOfUnity {
 struct Builder<'a, T> {
     decomposition: &'a Decomposition<T>,
     options: &'a FieldOptions<'a>,
+    sloped: &'a [u32],
     unity: PartitionOfUnity,
     weights: Vec<(usize, (u32, f64))>,
 }
@@ -50,6 +52,7 @@ impl PartitionOfUnity {
         decomposition: &Decomposition<T>,
         dirichlet: &[bool],
         options: &FieldOptions<'_>,
+        sloped: &[u32],
     ) -> Result<Self> {
         let nodes = &decomposition.layout.nodes;
         let extends = |node: usize| {
@@ -65,6 +68,7 @@ impl PartitionOfUnity {
         let mut builder = Builder {
             decomposition,
             options,
+            sloped,
             unity: Self { interior, ..Self::default() },
             weights: Vec::new(),
         };
@@ -96,8 +100,7 @@ impl<T: Scalar> Builder<'_, T> {
             _ => None,
         };
         if let Some(modes) = own_patch {
-            let patch = self.entity_patch(entity, modes);
-            self.weights.extend(entity.nodes.iter().map(|&node| (node as usize, (patch, 1.0))));
+            self.keep_whole(entity, modes, self.sloped.contains(&first.field));
             return Ok(());
         }
 
@@ -107,8 +110,10 @@ impl<T: Scalar> Builder<'_, T> {
             "inverse distance weights (RGDSW option 2.2) need the coordinates of the nodes; pass them, or choose option 1"
         );
         let roots: Vec<_> = interface.roots(index).map(|root| &interface.entities[root]).collect();
-        let patches: Vec<_> =
-            roots.iter().map(|root| self.entity_patch(root, options.root_modes)).collect();
+        let patches: Vec<_> = roots
+            .iter()
+            .map(|root| self.entity_patch(root, root.nodes[0], options.root_modes))
+            .collect();
         let by_distance = options.weights == Weights::InverseDistance && roots.len() > 1;
         let mut shares = vec![1.0; roots.len()];
         for node in entity.nodes.iter().map(|&node| node as usize) {
@@ -128,6 +133,19 @@ impl<T: Scalar> Builder<'_, T> {
             );
         }
         Ok(())
+    }
+
+    /// Gives an entity one patch, or if it `may_slope` a few that rise and fall along it.
+    fn keep_whole(&mut self, entity: &Entity, modes: Modes, may_slope: bool) {
+        let (graph, nodes) = (self.decomposition.pattern.local.graph(), &entity.nodes);
+        let sloped = may_slope.then(|| slopes(graph, nodes)).flatten();
+        for (weights, &name) in
+            sloped.unwrap_or_else(|| vec![vec![1.0; nodes.len()]]).iter().zip(nodes)
+        {
+            let patch = self.entity_patch(entity, name, modes);
+            let share = |(&node, &weight): (&u32, &f64)| (node as usize, (patch, weight));
+            self.weights.extend(nodes.iter().zip(weights).map(share));
+        }
     }
 
     /// Makes one patch of a field's nodes in a subdomain: for the Nicolaides space, and where the
@@ -167,8 +185,9 @@ impl<T: Scalar> Builder<'_, T> {
         }
     }
 
-    fn entity_patch(&mut self, entity: &Entity, modes: Modes) -> u32 {
-        let (first, nodes) = (entity.nodes[0] as usize, &self.decomposition.layout.nodes);
+    /// It is named after one `member` of the entity.
+    fn entity_patch(&mut self, entity: &Entity, member: u32, modes: Modes) -> u32 {
+        let (first, nodes) = (member as usize, &self.decomposition.layout.nodes);
         let leader = self.decomposition.pattern.numbering.address(first).rank;
         let key = PatchKey {
             id: nodes[first].id,

@@ -77,6 +77,11 @@ impl<T: Scalar> LocalProblems<T> {
         self.matrices.is_some()
     }
 
+    /// Of the subdomains hosted here.
+    pub(crate) fn matrices(&self) -> &[LocalMatrices<T>] {
+        self.matrices.as_deref().unwrap_or_default()
+    }
+
     pub(crate) fn are_optimized(&self) -> bool {
         self.optimized
     }

@@ -13,6 +13,7 @@ use crate::ffi::engine::Engine;
 use crate::ffi::guarded;
 use crate::ffi::numeric::LevelMatrix;
 use crate::parameter_list::ParameterList;
+use crate::problem::Edge;
 use crate::{
     Convergence, Coupling, Hierarchy, KrylovOptions, Mesh, MultiVector, MultigridOptions, Node,
     SimplexMesh, SubdomainMesh,
@@ -50,6 +51,7 @@ pub struct GivenUnknowns {
     pub null_space: Option<MultiVector<f64>>,
     pub partition: Option<Vec<usize>>,
     pub repeated_ids: Option<Vec<i64>>,
+    pub edges: Option<Vec<Edge>>,
 }
 
 #[derive(Default)]

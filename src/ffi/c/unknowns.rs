@@ -8,7 +8,7 @@ use super::status::Status;
 use crate::error::{Result, ensure};
 use crate::linalg::MultiVector;
 use crate::problem::Description;
-use crate::{DofOrdering, Unknowns};
+use crate::{DofOrdering, Gradient, Unknowns};
 
 /// There are fewer nodes and subdomains than this.
 pub const ANY: usize = i32::MAX as usize;
@@ -46,6 +46,9 @@ impl Handle {
             all.has_node_size = true;
         }
 
+        if let Some(edges) = &given.edges {
+            all = all.with_edges(edges.clone());
+        }
         all.null_space = given.null_space.clone();
         Ok(all.select(
             &rows.owned_rows().collect::<Vec<_>>(),
@@ -150,6 +153,38 @@ extern "C" fn unke_set_null_space(
         Ok(MultiVector::from_fn(doubles, vectors, |entry, column| values[column * doubles + entry]))
     };
     run(solver, |handle| handle.give(|given| &mut given.null_space, read))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn unke_set_gradient(
+    solver: Option<&mut Handle>,
+    offsets: Integers,
+    columns: Integers,
+    values: Array<f64>,
+    vertices: i64,
+    ids: Integers,
+    dimension: c_int,
+    coordinates: Array<f64>,
+) -> Status {
+    let read = |handle: &Handle, rows| {
+        let (comm, dimension) = (&handle.engine.comm, handle.common(dimension, 3, "dimension")?);
+        let vertices = comm.agree(count(vertices, "vertices"))?;
+        // SAFETY: these are the lengths in the header.
+        let (ids, lists, values, places) = unsafe {
+            let lists = handle.indices.lists(rows, [offsets, columns], ["offsets", "columns"]);
+            let lists = comm.agree(lists)?;
+            let values = comm.agree(values.read(lists.items().len(), "values"))?;
+            let places = comm.agree(coordinates.read(vertices * dimension, "coordinates"))?;
+            (handle.ids(ids, vertices, "ids")?, lists, values, places)
+        };
+        let places =
+            MultiVector::from_fn(vertices, dimension, |at, axis| places[at * dimension + axis]);
+        let (offsets, columns) = lists.into_parts();
+        Gradient::from_rows(offsets, columns, values.to_vec())
+            .with_vertices(ids, places)
+            .edges(comm, rows)
+    };
+    run(solver, |handle| handle.give(|given| &mut given.edges, read))
 }
 
 #[unsafe(no_mangle)]

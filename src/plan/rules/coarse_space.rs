@@ -5,7 +5,7 @@ use crate::decomposition::FirstLayer;
 use crate::error::{Result, error};
 use crate::plan::choices::Topic;
 use crate::plan::diagnosis::FieldFacts;
-use crate::plan::{Combine, Diagnosis, LevelCombination, LevelPlan, Options};
+use crate::plan::{Combine, Diagnosis, LevelCombination, LevelPlan, Options, Pressure};
 
 /// With overlap on one side only, all harmonic functions keep more of their energy.
 const THIN_THRESHOLD: f64 = 0.06;
@@ -126,6 +126,23 @@ pub fn for_values(mut plan: LevelPlan, has_jumps: Option<bool>) -> LevelPlan {
     };
     plan.because(Topic::LevelCombination, reason).level_combination = combination;
     plan
+}
+
+/// Now that the finest level's `pressures` are known. Rotations already slope, and more would depend on them.
+pub fn choose_slopes(plan: &mut LevelPlan, pressures: &[Pressure], diagnosis: &Diagnosis) {
+    let slopes = |&field: &u32| {
+        let (options, facts) =
+            (plan.options.field_options().of(field), diagnosis.fields[field as usize]);
+        options.space == CoarseSpace::Gdsw
+            && pressures.iter().all(|pressure| pressure.field != field)
+            && (options.null_space == NullSpace::Constants || facts.dofs == 1)
+    };
+    let fields = (0..diagnosis.fields.len() as u32).filter(|_| !pressures.is_empty());
+    plan.sloped_fields = fields.filter(slopes).collect();
+    plan.because(
+        Topic::Slopes,
+        "steps in a velocity must balance their flux, and make the space stiff",
+    );
 }
 
 /// Now that it is known whether any field is a pressure.

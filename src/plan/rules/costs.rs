@@ -1,12 +1,14 @@
-//! Whether aggregation stays, once a few iterations have shown how it converges.
+//! Whether to factor the whole matrix: what that costs, against what a few iterations foretell.
 //!
 //! The times are those of one core of a server. They are good to a factor of two, and only their
 //! ratios count.
 
-use super::subdomains::RESCUE_ROWS;
 use crate::aggregation::TRIAL_ITERATIONS;
 use crate::krylov::Convergence;
 use crate::plan::{Diagnosis, Failed, LevelPlan};
+
+/// Up to this many rows, factoring is the remedy where no coarse space is known or iterating has failed.
+pub const RESCUE_ROWS: usize = 300_000;
 
 /// Three steps of CG find about this fraction of the iterations as their condition number.
 const ITERATIONS_A_CONDITION: f64 = 11.0;
@@ -32,6 +34,21 @@ const SUBSTITUTION: f64 = 2e-9;
 /// A factor with more entries is not worth its memory.
 const MOST_FILL: f64 = 3e8;
 
+/// The entries of a factor.
+fn fill(separator: f64, entries: f64) -> f64 {
+    1.5 * separator.powi(2) + 6.0 * entries
+}
+
+/// The bytes a rank for the factors of so many `subdomains` in single precision, and as many again for
+/// their fronts. Only for a matrix that oscillates.
+pub fn factor_bytes(diagnosis: &Diagnosis, subdomains: usize) -> usize {
+    let Diagnosis { cross_section, entries, ranks, is_complex, .. } = *diagnosis;
+    // Together they fill in as one separator of this size does.
+    let separator = cross_section as f64 / (subdomains as f64).powf(1.0 / 6.0);
+    let numbers = 2.0 * fill(separator, entries as f64);
+    numbers as usize * if is_complex { 8 } else { 4 } / ranks.min(FACTORING_RANKS.max(subdomains))
+}
+
 /// Why to give aggregation up after this `trial`, if at all. The size of a
 /// [`cross_section`](crate::plan::cross_section) is asked for only if it can change the answer.
 pub fn after_trial(
@@ -54,7 +71,7 @@ pub fn after_trial(
     // Threads speed up both.
     let iterating = solves * iterations * ITERATION * entries / diagnosis.ranks as f64;
     let factoring = |separator: f64| {
-        let fill = 1.5 * separator.powi(2) + 6.0 * entries;
+        let fill = fill(separator, entries);
         let dense = 2.0 * separator.powi(3) * OPERATION;
         let shared = SMALL_FRONTS * entries + dense + solves * SUBSTITUTION * fill;
         let seconds = ORDERING * entries + shared / diagnosis.ranks.min(FACTORING_RANKS) as f64;

@@ -35,7 +35,7 @@ pub fn next_level(fine: &LevelPlan, rows: usize, diagnosis: &Diagnosis) -> (Leve
         }
         _ => None,
     };
-    next.levels = levels;
+    (next.levels, next.absorbs) = (levels, None);
     next.first_layer.get_or_insert(FirstLayer::AroundInterface);
     // A basis that is built anew gives the next level a new problem, of which nothing can be kept.
     if above.reuse == Reuse::Nothing {

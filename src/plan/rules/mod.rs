@@ -4,7 +4,7 @@
 //!
 //! | step | once there are | settles |
 //! |---|---|---|
-//! | [`finest_level`], [`next_level`] | the rows | subdomains, overlap, sweep, null spaces |
+//! | [`finest_level`], [`next_level`] | the rows | splitting, subdomains, overlap, sweep, null spaces |
 //! | [`below_nodes`] | the aggregates | whether they are aggregated in turn |
 //! | [`after_trial`] | a few iterations with them | whether larger subdomains take over |
 //! | [`for_subdomains`] | the subdomains | whether it is a direct solve |
@@ -15,15 +15,18 @@ mod costs;
 mod depth;
 mod nodes;
 mod smoother;
+mod splitting;
 mod subdomains;
 #[cfg(test)]
 mod tests;
+mod waves;
 
-pub use coarse_space::{for_pressures, for_values, may_be_spectral};
+pub use coarse_space::{choose_slopes, for_pressures, for_values, may_be_spectral};
 pub use costs::after_trial;
 pub use depth::next_level;
 pub use nodes::below_nodes;
 pub use smoother::for_subdomains;
+pub use splitting::for_parts;
 pub use subdomains::{automatic_subdomains, next_failure};
 
 use super::{Diagnosis, LevelPlan, Options};
@@ -32,16 +35,20 @@ use crate::error::Result;
 /// # Errors
 /// If the request needs what the problem lacks.
 pub fn finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<LevelPlan> {
+    if let Some(plan) = splitting::choose(request, diagnosis)? {
+        return Ok(plan);
+    }
     let mut plan = if nodes::are_subdomains(request, diagnosis) {
         nodes::choose(request, diagnosis)?
     } else {
         let mut plan = subdomains::choose(request, diagnosis);
+        waves::choose(&mut plan, diagnosis)?;
         smoother::choose(&mut plan, request, diagnosis);
         plan
     };
     coarse_space::choose_null_spaces(&mut plan, diagnosis)?;
     if subdomains::is_large_direct_solve(&plan, diagnosis) {
-        plan = LevelPlan { is_factored_by_all: true, ..for_subdomains(plan, 1, 1) };
+        plan = for_subdomains(LevelPlan { is_factored_by_all: true, ..plan }, 1, 1);
     }
     Ok(plan)
 }

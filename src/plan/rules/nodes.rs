@@ -24,16 +24,31 @@ const STALLED: f64 = 0.8;
 /// above it is. That makes up for the inexact levels below at little cost.
 const REPEATED_SHARE: f64 = 0.15;
 
-/// Whether the finest level is to be aggregated.
-pub fn are_subdomains(request: &Options, diagnosis: &Diagnosis) -> bool {
-    let Diagnosis { rows, values, failed, .. } = *diagnosis;
+/// Whether the plan may do without overlapping subdomains. Whoever has a wish for them means to have some.
+pub fn is_tuned(request: &Options, diagnosis: &Diagnosis) -> bool {
     let default = Options::default();
-    // Whoever has a wish for the subdomains means to have some.
-    let is_tuned = is_open(request, diagnosis)
+    is_open(request, diagnosis)
         && (request.overlap, request.first_layer) == (default.overlap, None)
         && request.local_solver == default.local_solver
         && request.level_combination != LevelCombination::Additive
-        && request.next_level.is_none();
+        && request.next_level.is_none()
+        && diagnosis.rows > DIRECT_ROWS
+        && diagnosis.failed == Failed::Nothing
+}
+
+/// How the nodes come to be in equal shares, and near their neighbours.
+pub fn cut_in_order(diagnosis: &Diagnosis) -> Cut {
+    match *diagnosis {
+        Diagnosis { is_in_order: true, is_balanced: true, .. } => Cut::Nothing,
+        Diagnosis { has_places: true, rows, nodes, .. } => shared_boxes(rows / GROUP_ROWS, nodes),
+        Diagnosis { is_in_order: true, .. } => Cut::Runs,
+        _ => Cut::Graph,
+    }
+}
+
+/// Whether the finest level is to be aggregated.
+pub fn are_subdomains(request: &Options, diagnosis: &Diagnosis) -> bool {
+    let values = diagnosis.values;
     let is_symmetric = values.symmetry != Symmetry::Unsymmetric;
     // The null space must be all that a sweep leaves: so it is with diffusion, and with a solid
     // whose rotations are known, unless it is nearly incompressible.
@@ -45,12 +60,7 @@ pub fn are_subdomains(request: &Options, diagnosis: &Diagnosis) -> bool {
         Some((size, modes)) => modes > size && is_symmetric && !values.is_incompressible,
         None => false,
     };
-    request.aggregates()
-        || is_tuned
-            && suits
-            && rows > DIRECT_ROWS
-            && !values.has_zero_diagonal
-            && failed == Failed::Nothing
+    request.aggregates() || is_tuned(request, diagnosis) && suits && !values.has_zero_diagonal
 }
 
 /// The rows of a node and the number of null space vectors, if aggregation can deal with them.
@@ -73,19 +83,14 @@ fn shape(request: &Options, diagnosis: &Diagnosis) -> Option<(usize, usize)> {
 /// # Errors
 /// If aggregation is requested for a matrix that it cannot deal with.
 pub fn choose(request: &Options, diagnosis: &Diagnosis) -> Result<LevelPlan> {
-    let Diagnosis { rows, nodes, values, .. } = *diagnosis;
+    let Diagnosis { rows, values, .. } = *diagnosis;
     ensure!(
         shape(request, diagnosis).is_some() && !matches!(diagnosis.given, Given::Overlap(_)),
         Parameter,
         "aggregation needs algebraic overlap and a real matrix with one field, which is scalar, a solid with \
          coordinates, or has 3 or 6 unknowns a node with as many null space vectors; choose another coarse space"
     );
-    let cut = match diagnosis {
-        Diagnosis { is_in_order: true, .. } => Cut::Nothing,
-        Diagnosis { has_places: true, .. } => shared_boxes(rows / GROUP_ROWS, nodes),
-        _ => Cut::Graph,
-    };
-    let mut plan = LevelPlan::new(request.clone(), cut, rows);
+    let mut plan = LevelPlan::new(request.clone(), cut_in_order(diagnosis), rows);
     let is_symmetric = values.symmetry != Symmetry::Unsymmetric;
     if !request.aggregates() {
         plan.because(

@@ -18,6 +18,8 @@ pub fn choose(plan: &mut LevelPlan, request: &Options, diagnosis: &Diagnosis) {
         Subdomains::Size(size) if ranks > 1 && rows / size < SWEPT_SUBDOMAINS * ranks);
     let sum_because = classical
         .or((!request.local_solver.is_exact()).then_some("a sweep needs exact local solves"))
+        .or((plan.options.absorbs == Some(true))
+            .then_some("a sweep needs the submatrices as they are"))
         .or(matches!(given, Given::Overlap(_)).then_some("the overlap is geometric"))
         .or(is_crowded.then_some("the ranks have too few subdomains each for a sweep"));
     choose_combine(plan, sum_because);
@@ -30,6 +32,9 @@ pub fn choose(plan: &mut LevelPlan, request: &Options, diagnosis: &Diagnosis) {
     let (layer, reason) = match classical {
         _ if request.first_layer.is_some() || !options.has_coarse_space() => return,
         Some(_) => (FirstLayer::AroundInterface, "as in FROSch"),
+        None if !diagnosis.has_one_field() => {
+            (FirstLayer::AroundInterface, "a constraint on the interface needs all its neighbours")
+        }
         None if is_thin => {
             (FirstLayer::InterfaceOnly, "a sweep over scalar unknowns needs no more")
         }
@@ -47,8 +52,6 @@ fn classical_because(request: &Options, diagnosis: &Diagnosis) -> Option<&'stati
         || matches!(diagnosis.given, Given::Partition | Given::PartitionedMesh)
     {
         Some("the subdomains are the user's, and may be as few as the ranks")
-    } else if !diagnosis.has_one_field() {
-        Some("sweeps are tuned for a single field")
     } else {
         (request.overlap == 0).then_some("there is no overlap")
     }
@@ -81,7 +84,15 @@ pub fn for_subdomains(mut plan: LevelPlan, subdomains: usize, depth: usize) -> L
         (plan.options.levels, plan.options.next_level) = (Some(1), None);
         plan.options.combine = Combine::Restricted;
     }
+    let is_single = plan.options.whole_precision == Some(Precision::Single);
     match plan.options.local_solver {
+        InnerSolver::Direct(_) if plan.is_factored_by_all && is_single => {
+            plan.because(
+                Topic::LocalSolver,
+                "half the time and memory are worth a few iterations; a factor that loses too much stays double",
+            )
+            .local_solver = InnerSolver::Direct(Precision::Single);
+        }
         InnerSolver::Direct(_) if subdomains <= 1 && depth == 1 => {
             plan.because(
                 Topic::LocalSolver,

@@ -1,7 +1,10 @@
 //! How many subdomains the finest level has, and what they are made of.
 
+use super::costs::{RESCUE_ROWS, factor_bytes};
+use super::waves;
 use crate::coarse::CoarseSpace;
 use crate::decomposition::Subdomains;
+use crate::factor::Precision;
 use crate::local::InnerSolver;
 use crate::plan::choices::Topic;
 use crate::plan::diagnosis::Given;
@@ -10,9 +13,6 @@ use crate::problem::Cut;
 
 /// Up to this many rows, factoring the whole matrix is faster than iterating.
 pub const DIRECT_ROWS: usize = 6000;
-
-/// Up to this many, it is still the remedy where no coarse space is known or iterating has failed.
-pub const RESCUE_ROWS: usize = 300_000;
 
 /// Automatic subdomains are no smaller than this, or their coarse space would rival them.
 /// Boxes have fewer vertices, and may be half as large.
@@ -27,6 +27,9 @@ const SHARED_BOXES: usize = 16_384;
 pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
     let &Diagnosis { rows, nodes, ranks, given, has_places, .. } = diagnosis;
     let mut plan = LevelPlan::new(request.clone(), Cut::Graph, rows);
+    let oscillates = rows > DIRECT_ROWS && diagnosis.oscillates() && is_open(request, diagnosis);
+    plan.excessive_factor =
+        oscillates.then(|| factor_bytes(diagnosis, 1)).filter(|&bytes| bytes > diagnosis.memory);
     let settled = match given {
         Given::Overlap(subdomains) => Some((subdomains, "the geometric overlap has them".into())),
         Given::Partition | Given::PartitionedMesh => {
@@ -47,6 +50,17 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
                     .into(),
             ))
         }
+        _ if oscillates && plan.excessive_factor.is_none() => {
+            plan.options.whole_precision.get_or_insert(Precision::Single);
+            Some((
+                Subdomains::Count(1),
+                "the rows are those of waves or of edge elements, on which subdomains stall".into(),
+            ))
+        }
+        _ if oscillates && diagnosis.is_complex_wave() => Some((
+            Subdomains::Count(waves::fewest_subdomains(diagnosis)),
+            "the factor of the whole does not fit in memory, and a wave needs as few as do".into(),
+        )),
         _ => Some(automatic_subdomains(rows, diagnosis.compact_rows, has_places)),
     };
     if let Some((subdomains, reason)) = settled {
@@ -122,8 +136,9 @@ pub fn is_open(request: &Options, diagnosis: &Diagnosis) -> bool {
 /// What has failed if `plan` does, provided that there is another to try. Each has larger subdomains
 /// than the last.
 pub fn next_failure(request: &Options, diagnosis: &Diagnosis, plan: &LevelPlan) -> Option<Failed> {
-    match plan.options.aggregates() {
-        _ if !is_open(request, diagnosis) => None,
+    match plan.options.aggregates() || plan.options.splits() {
+        _ if !is_open(request, diagnosis) || request.splits() => None,
+        _ if plan.excessive_factor.is_some() => None,
         true => Some(Failed::Aggregation),
         false => (diagnosis.rows <= RESCUE_ROWS && plan.size.subdomains > 1)
             .then_some(Failed::Subdomains),

@@ -51,7 +51,7 @@ fn the_finest_level() {
         (|_, it| it.rows *= 100, Cut::BoxesOfEachRank, SymmetricSweep, AroundOwnNodes),
         (|_, it| it.ranks = 200, boxes, Additive, AroundOwnNodes),
         (|request, _| request.local_solver = InnerSolver::Ilu(0), boxes, Additive, AroundOwnNodes),
-        (|_, it| it.fields.push(SCALAR), boxes, Additive, AroundInterface),
+        (|_, it| it.fields.push(SCALAR), boxes, SymmetricSweep, AroundInterface),
         (|_, it| it.given = Given::Partition, Cut::Labels, Additive, AroundInterface),
         (
             |request, it| {
@@ -161,6 +161,58 @@ fn what_is_factored_whole() {
             is_whole,
             "line {line}"
         );
+    }
+}
+
+#[test]
+fn what_is_split() {
+    use crate::plan::Splitting::*;
+    use crate::plan::values::Flow;
+    fn flow(request: &mut Options, it: &mut Diagnosis, convection: f64, mixing: f64) {
+        (*request, it.values.has_zero_diagonal) = (Options::default(), true);
+        it.values.flow = Some(Flow { convection, mixing });
+    }
+    fn edges(it: &mut Diagnosis) {
+        (it.fields, it.nodes, it.has_gradient) = (vec![SCALAR], it.rows, true);
+    }
+    let table: [(Change, _); 7] = [
+        (|_, it| edges(it), Some(AuxiliarySpaces)),
+        (|request, it| flow(request, it, 0.0, 0.27), Some(Viscous)),
+        (|request, it| flow(request, it, 0.5, 0.0), Some(Commutator)),
+        (|request, it| flow(request, it, 0.95, 0.0), Option::None),
+        (|request, it| flow(request, it, 0.0, 0.6), Option::None),
+        (|_, it| flow(&mut Options::default(), it, 0.0, 0.0), Option::None),
+        (
+            |request, it| {
+                edges(it);
+                request.subdomains = Subdomains::Count(8);
+            },
+            Option::None,
+        ),
+    ];
+    for (line, (change, expected)) in table.into_iter().enumerate() {
+        let (mut request, mut diagnosis) = (Options::symmetric(), planned(|_, _| {}).1);
+        diagnosis.failed = Failed::Nothing;
+        change(&mut request, &mut diagnosis);
+        assert_eq!(
+            finest_level(&request, &diagnosis).unwrap().options.splitting,
+            expected,
+            "line {line}"
+        );
+    }
+}
+
+#[test]
+fn a_wave_gets_the_fewest_subdomains_that_fit() {
+    let mut wave = planned(|_, it| (it.fields, it.nodes) = (vec![SCALAR], it.rows)).1;
+    (wave.is_complex, wave.entries, wave.cross_section) = (true, 16_000_000, 15_000);
+    (wave.values.has_deficits, wave.values.has_mostly_deficits) = (true, true);
+    wave.values.mean_deficit = 0.08;
+    for (mebibytes, subdomains) in [(4000, 1), (1200, 4), (900, 16), (1, 128)] {
+        wave.memory = mebibytes << 20;
+        let options = finest_level(&Options::default(), &wave).unwrap().options;
+        assert_eq!(options.subdomains, Subdomains::Count(subdomains), "{mebibytes} MiB");
+        assert_eq!(options.levels, Some(1));
     }
 }
 

@@ -1,0 +1,44 @@
+//! Subdomains for a scalar wave.
+
+use super::costs::factor_bytes;
+use super::subdomains::DIRECT_ROWS;
+use crate::coarse::CoarseSpace;
+use crate::error::{Result, ensure};
+use crate::plan::choices::Topic;
+use crate::plan::{Combine, Diagnosis, LevelPlan};
+
+/// The fewest whose factors fit in memory. Small ones would save little more of it, and stall.
+pub fn fewest_subdomains(diagnosis: &Diagnosis) -> usize {
+    let mut count = diagnosis.ranks.max(2);
+    while factor_bytes(diagnosis, count) > diagnosis.memory && diagnosis.rows / count > DIRECT_ROWS
+    {
+        count *= 2;
+    }
+    count
+}
+
+/// # Errors
+/// If absorption is requested where it cannot work.
+pub fn choose(plan: &mut LevelPlan, diagnosis: &Diagnosis) -> Result<()> {
+    let is_open = diagnosis.is_complex_wave() && plan.options.combine == Combine::Automatic;
+    if is_open && plan.options.absorbs.is_none() {
+        plan.because(
+            Topic::Absorption,
+            "the rows are those of a wave, which a fixed cut reflects",
+        )
+        .absorbs = Some(true);
+    }
+    let options = &mut plan.options;
+    if options.absorbs == Some(true) {
+        ensure!(
+            diagnosis.is_complex && diagnosis.is_scalar() && !options.combine.sweeps(),
+            Parameter,
+            "absorbing cuts need a complex matrix with one unknown a node, and a sum of the subdomains, not a sweep"
+        );
+        // Constants are no better than anything else for a wave.
+        if options.field_options().of(0).space == CoarseSpace::Automatic {
+            options.levels.get_or_insert(1);
+        }
+    }
+    Ok(())
+}
