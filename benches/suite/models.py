@@ -6,7 +6,7 @@ eliminated, and rows are sorted by recursive bisection, so that equal ranges are
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,9 @@ class System:
     is_definite: bool = True
     # What a step of Newton's method might add to the matrix.
     change: Any = None
+    # What the command line gets in place of the points: each flag's file, with the matrix's rows
+    # unless it is the vertices.
+    files: dict[str, Any] = field(default_factory=dict)
 
 
 def meshed(shape: Any, width: float, size: float) -> Any:
@@ -43,9 +46,9 @@ def meshed(shape: Any, width: float, size: float) -> Any:
     return ng.Mesh(shapes.mesh(shape, width / size ** (1 / 3)))
 
 
-def lagrange(mesh: Any, order: int) -> tuple[Any, Array]:
+def lagrange(mesh: Any, order: int, fixed: str = "fixed|back", **flags: bool) -> tuple[Any, Array]:
     """The nodal space, and the places of its free nodes."""
-    space = ng.H1(mesh, order=order, nodalp2=order == 2, dirichlet="fixed|back")
+    space = ng.H1(mesh, order=order, nodalp2=order == 2, dirichlet=fixed, **flags)
     points = np.array(mesh.ngmesh.Coordinates())
     if order == 2:
         ends = [[vertex.nr for vertex in edge.vertices] for edge in mesh.edges]
@@ -57,9 +60,9 @@ def free(space: Any) -> Array:
     return np.flatnonzero(np.array(list(space.FreeDofs())))
 
 
-def matrix_of(space: Any, integrand: Any) -> Any:
+def matrix_of(space: Any, integrand: Any, measure: Any = ng.dx) -> Any:
     with ng.TaskManager():
-        whole = ng.BilinearForm(integrand.Compile() * ng.dx).Assemble().mat
+        whole = ng.BilinearForm(integrand.Compile() * measure).Assemble().mat
     arrays = tuple(np.array(part) for part in whole.CSR())
     rows = free(space)
     return sparse.csr_matrix(arrays, shape=(whole.height, whole.width))[rows][:, rows]
@@ -70,8 +73,8 @@ def load_of(space: Any, integrand: Any) -> Array:
 
 
 def elasticity(mesh: Any, order: int, young: Any = 1, poisson: Any = 0.3) -> System:
-    def strain(field: Any) -> Any:
-        return ng.Sym(ng.CF(tuple(ng.grad(component) for component in field), dims=(3, 3)))
+    def strain(motion: Any) -> Any:
+        return ng.Sym(ng.CF(tuple(ng.grad(component) for component in motion), dims=(3, 3)))
 
     scalar, points = lagrange(mesh, order)
     space = scalar * scalar * scalar
@@ -139,6 +142,53 @@ def cube(size: float) -> System:
     return elasticity(MakeStructured3DMesh(hexes=True, nx=round(39 * size ** (1 / 3))), 1)
 
 
+def flow(size: float, viscosity: float, speed: float) -> System:
+    """Taylor-Hood elements: Stokes flow, or with a speed one Picard step of Navier-Stokes."""
+    mesh = meshed(shapes.channel(), 0.036, size)
+    (scalar, nodes), (pressure, vertices) = lagrange(mesh, 2), lagrange(mesh, 1, fixed="")
+    space = scalar * scalar * scalar * pressure
+    (*u, p), (*v, q) = space.TnT()
+    wind = speed * 16 * ng.y * (0.41 - ng.y) * ng.z * (0.41 - ng.z) / 0.41**4
+    form = sum(
+        viscosity * ng.grad(a) * ng.grad(b)
+        + wind * ng.grad(a)[0] * b
+        - ng.grad(a)[axis] * q
+        - ng.grad(b)[axis] * p
+        for axis, (a, b) in enumerate(zip(u, v, strict=True))
+    )
+    matrix, points = matrix_of(space, form), np.vstack([nodes] * 3 + [vertices])
+    matrix.eliminate_zeros()
+    fields = np.repeat(np.arange(4), [len(nodes)] * 3 + [len(vertices)])[:, None]
+    return System(matrix, load_of(space, ng.y * v[0]), points, False, files={"fields": fields})
+
+
+def eddy(size: float) -> System:
+    """Edge elements: one implicit time step of the eddy currents in an iron core."""
+    mesh = meshed(shapes.cored_box(), 0.06, size)
+    space = ng.HCurl(mesh, order=0, dirichlet="fixed")
+    u, v = space.TnT()
+    form = mesh.MaterialCF({"iron": 1e-3}, 1) * ng.curl(u) * ng.curl(v)
+    form += mesh.MaterialCF({"iron": 1}, 1e-3) * u * v
+    load = load_of(space, mesh.MaterialCF({"iron": 1}, 0) * ng.CF((-ng.y, ng.x, 0)) * v)
+    vertices = np.array(mesh.ngmesh.Coordinates())
+    ends = np.sort([[vertex.nr for vertex in edge.vertices] for edge in mesh.edges])[free(space)]
+    arrays = np.tile([-1.0, 1.0], len(ends)), ends.ravel(), 2 * np.arange(len(ends) + 1)
+    gradient = sparse.csr_matrix(arrays, shape=(len(ends), len(vertices)))
+    files = {"gradient": gradient, "vertices": vertices}
+    return System(matrix_of(space, form), load, vertices[ends].mean(axis=1), files=files)
+
+
+def acoustics(size: float) -> System:
+    """A box of five wavelengths with absorbing walls, and more of them on a larger mesh."""
+    mesh, k = meshed(shapes.cored_box(), 0.075, size), 16 * size ** (1 / 3)
+    space, points = lagrange(mesh, 2, fixed="", complex=True)
+    u, v = space.TnT()
+    matrix = matrix_of(space, ng.grad(u) * ng.grad(v) - k * k * u * v)
+    matrix -= 1j * k * matrix_of(space, u * v, ng.ds)
+    source = ng.exp(-80 * ((ng.x - 0.6) ** 2 + ng.y * ng.y + ng.z * ng.z))
+    return System(matrix, load_of(space, source * v), points, False)
+
+
 MODELS: dict[str, Callable[[float], System]] = {
     "bracket-p1": lambda size: elasticity(meshed(shapes.bracket(), 0.021, size), 1),
     "bracket-p2": lambda size: elasticity(meshed(shapes.bracket(), 0.043, size), 2),
@@ -149,6 +199,10 @@ MODELS: dict[str, Callable[[float], System]] = {
     "ice": ice,
     "transport": transport,
     "cube": cube,
+    "stokes": lambda size: flow(size, 1, 0),
+    "navier-stokes": lambda size: flow(size, 2e-3, 1),
+    "eddy": eddy,
+    "acoustics": acoustics,
 }
 
 
@@ -181,8 +235,9 @@ def write(system: System, folder: Path) -> None:
         array.tofile(folder / "raw" / name)
     symmetry = "symmetric" if system.is_definite else "general"
     scipy.io.mmwrite(folder / "A.mtx", matrix, symmetry=symmetry)
-    scipy.io.mmwrite(folder / "b.mtx", rhs[:, None])
-    scipy.io.mmwrite(folder / "coords.mtx", system.points[order])
+    files = {name: it if name == "vertices" else it[rows] for name, it in system.files.items()}
+    for name, array in {"rhs": rhs[:, None], **(files or {"coordinates": arrays["xyz"]})}.items():
+        scipy.io.mmwrite(folder / f"{name}.mtx", array)
     # Last, because it marks the folder as complete.
     sparse.save_npz(folder / "A.npz", matrix, compressed=False)
 

@@ -25,17 +25,23 @@ RIVALS = {
     "transport": ["MueLu", "AMGCL ilu", "BoomerAMG"],
     "cube": SOLID,
 }
+# The Stratimikos application takes no fields or gradient, so here the command line runs on the ranks.
+SPECIALISTS = {
+    **{model: ["fieldsplit", "Pardiso"] for model in ("stokes", "navier-stokes")},
+    "eddy": ["AMS", "Pardiso"],
+    "acoustics": ["Pardiso"],
+}
 OURS = ["unke", "command line"]
 
 # A run is stopped after so many seconds, reading included, and is not repeated if it is so many
 # times slower than the best rival's.
-PATIENCE = 15
+PATIENCE, SPECIALISTS_PATIENCE = 15, 60
 OUTCLASSED = 1.5
 
 
 def folder_of(model: str, size: int = 1) -> Path:
     folder = Path(f"build/problems/{model}-{size}")
-    if not (folder / "A.npz").exists():
+    if not all((folder / name).exists() for name in ("A.npz", "rhs.mtx")):
         subprocess.check_call([PYTHON, "-B", "benches/suite/models.py", model, str(size), folder])
     return folder
 
@@ -43,10 +49,13 @@ def folder_of(model: str, size: int = 1) -> Path:
 def command(contender: str, folder: Path) -> list[str]:
     ranks, rivals = solvers.mpirun(CORES), ["-B", "benches/suite/rivals.py", str(folder), contender]
     match contender.split():
+        case ["unke"] if folder.name.rpartition("-")[0] in SPECIALISTS:
+            return [*ranks, *command("command line", folder)]
         case ["unke"]:
             return [*ranks, STRATIMIKOS, str(folder), "Unke"]
         case ["command", "line"]:
-            files = [f"--rhs={folder}/b.mtx", f"--coordinates={folder}/coords.mtx"]
+            flags = ["rhs", "coordinates", "fields", "gradient", "vertices"]
+            files = [f"--{it}={path}" for it in flags if (path := folder / f"{it}.mtx").exists()]
             return [UNKE, "solve", f"{folder}/A.mtx", *files, "--json"]
         case ["MueLu", *lists]:
             files = [f"benches/race/{name}.xml" for name in lists]
@@ -59,7 +68,7 @@ def command(contender: str, folder: Path) -> list[str]:
             return [*ranks, sys.executable, *rivals]
 
 
-def timed(words: list[str], patience: int = PATIENCE) -> Run | None:
+def timed(words: list[str], patience: int) -> Run | None:
     """None without a solution in time. CG's recurrence drifts a little from the true residual."""
     report = solvers.report_of(["timeout", str(patience), *words])
     solved = report is not None and report["relative_residual"] <= 2e-8
@@ -72,11 +81,11 @@ def solved(words: list[str]) -> Run:
     raise RuntimeError(f"no solution from {' '.join(words)}")
 
 
-def race(model: str) -> dict[str, list[Run]]:
+def race(model: str, rivals: list[str], patience: int) -> dict[str, list[Run]]:
     """The runs of unke, and those of each library that solves the system."""
     folder = folder_of(model)
-    rivals = [name for name in RIVALS[model] if "AMGCL" not in name or Path(AMGCL).exists()]
-    runs = {name: [run] for name in rivals if (run := timed(command(name, folder)))}
+    rivals = [name for name in rivals if "AMGCL" not in name or Path(AMGCL).exists()]
+    runs = {name: [run] for name in rivals if (run := timed(command(name, folder), patience))}
     fastest = min(own[0].seconds for own in runs.values())
     close = [name for name, own in runs.items() if own[0].seconds < OUTCLASSED * fastest]
     for turn in range(ROUNDS):
@@ -90,22 +99,34 @@ def median_seconds(runs: list[Run]) -> float:
     return median(map(seconds, runs))
 
 
+def standing(runs: dict[str, list[Run]], rivals: list[str], libraries: list[str]) -> tuple[dict[str, str], float]:
+    """The cells of one system's row, and unke's time over the best rival's."""
+    best = min(median_seconds(runs[name]) for name in libraries if name in runs)
+    share, tried = median_seconds(runs["unke"]) / best, {name.split()[0] for name in rivals}
+    times = {
+        name: time_and_iterations(runs[name]) if name in runs else "–" * (name in tried)
+        for name in OURS + libraries
+    }
+    rows = rows_of(runs["command line"][0])
+    return {"rows": f"{rows:,}", **times, "ratio": f"{share:.2f}"}, share
+
+
 def against_rivals() -> Table:
-    results = {model: race(model) for model in RIVALS}
+    results = {model: race(model, rivals, PATIENCE) for model, rivals in RIVALS.items()}
     plot(results, Path("docs/performance.png"))
+    rows = {model: standing(runs, RIVALS[model], LIBRARIES) for model, runs in results.items()}
+    table: Table = [{"system": model, **cells} for model, (cells, _) in rows.items()]
+    mean = geometric_mean(share for _, share in rows.values())
+    return [*table, {"system": "geometric mean", "ratio": f"{mean:.2f}"}]
+
+
+def against_specialists() -> Table:
     table: Table = []
-    shares = []
-    for model, runs in results.items():
-        best = min(median_seconds(runs[name]) for name in LIBRARIES if name in runs)
-        shares.append(median_seconds(runs["unke"]) / best)
-        tried = {name.split()[0] for name in RIVALS[model]}
-        times = {
-            name: time_and_iterations(runs[name]) if name in runs else "–" * (name in tried)
-            for name in OURS + LIBRARIES
-        }
-        rows = rows_of(runs["command line"][0])
-        table.append({"system": model, "rows": f"{rows:,}", **times, "ratio": f"{shares[-1]:.2f}"})
-    return [*table, {"system": "geometric mean", "ratio": f"{geometric_mean(shares):.2f}"}]
+    for model, rivals in SPECIALISTS.items():
+        runs = race(model, rivals, SPECIALISTS_PATIENCE)
+        cells, _ = standing(runs, rivals, ["fieldsplit", "AMS", "Pardiso"])
+        table.append({"system": model, **cells})
+    return table
 
 
 def plot(results: dict[str, dict[str, list[Run]]], path: Path) -> None:
@@ -127,7 +148,7 @@ def rows_of(run: Run) -> int:
 
 def growth() -> Table:
     table: Table = []
-    for model in ("bracket-p1", "heat"):
+    for model in ("bracket-p1", "heat", "stokes", "eddy"):
         folders = [folder_of(model, size) for size in (1, 8)]
         rounds = [[solved(command("unke", folder)) for folder in folders] for _ in range(ROUNDS)]
         for folder, runs in zip(folders, zip(*rounds, strict=True), strict=True):

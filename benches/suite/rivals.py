@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.io
 import scipy.sparse as sparse
 from numpy.typing import NDArray
 
@@ -28,20 +29,32 @@ PETSC_METHODS = {
     "GAMG sor": f"-pc_type gamg {SOR}",
     "BoomerAMG": BOOMERAMG,
     "BoomerAMG aggressive": f"{BOOMERAMG} -pc_hypre_boomeramg_agg_nl 1",
+    "AMS": "-pc_type hypre -pc_hypre_type ams",
+    "fieldsplit": "-pc_type fieldsplit -pc_fieldsplit_detect_saddle_point -pc_fieldsplit_type schur"
+    " -pc_fieldsplit_schur_fact_type upper -pc_fieldsplit_schur_precondition selfp"
+    " -fieldsplit_0_ksp_type preonly -fieldsplit_1_ksp_type preonly -fieldsplit_1_pc_type jacobi "
+    + BOOMERAMG.replace("-pc_", "-fieldsplit_0_pc_"),
 }
 
 
-def pardiso(matrix: Any, rhs: Array) -> Outcome:
+def pardiso(matrix: Any, rhs: Array, raw: Path) -> Outcome:
     import pypardiso
 
-    solver = pypardiso.PyPardisoSolver(mtype=2, size_limit_storage=np.inf)
-    upper = sparse.triu(matrix, format="csr")
+    is_symmetric = abs(matrix - matrix.T).max() < 1e-12 * abs(matrix).max()
+    kind = 6 if np.iscomplexobj(rhs) else 2 if (raw / "spd").exists() else -2
+    if is_symmetric:
+        # It needs every diagonal entry to be stored.
+        upper, rows = sparse.triu(matrix, format="coo"), np.arange(len(rhs))
+        places = np.r_[upper.row, rows], np.r_[upper.col, rows]
+        matrix = sparse.csr_matrix((np.r_[upper.data, 0 * rows], places))
+    solver = pypardiso.PyPardisoSolver(mtype=kind if is_symmetric else 11)
+    # Its public methods refuse complex numbers, and compare the matrix with the one last factored.
+    solver.set_phase(12)
     start = time.perf_counter()
-    solver.factorize(upper)
+    solver._call_pardiso(matrix, np.zeros_like(rhs))
     ready = time.perf_counter()
-    # Its own `solve` would first compare the matrix with the one that it has factored.
     solver.set_phase(33)
-    solution = solver._call_pardiso(upper, solver._check_b(upper, rhs))
+    solution = solver._call_pardiso(matrix, rhs)
     return solution, 1, ready - start, time.perf_counter() - ready
 
 
@@ -71,6 +84,13 @@ def petsc(matrix: Any, rhs: Array, raw: Path, options: str) -> Outcome:
     ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
     ksp.setTolerances(rtol=1e-8, max_it=2000, divtol=1e10)
     ksp.setFromOptions()
+    if options.endswith("ams"):
+        gradient = scipy.io.mmread(raw.parent / "gradient.mtx").tocsr()[first:end]
+        vertices = np.array_split(scipy.io.mmread(raw.parent / "vertices.mtx"), comm.size)[comm.rank]
+        sizes = size, (len(vertices), gradient.shape[1])
+        arrays = gradient.indptr, gradient.indices, gradient.data
+        ksp.pc.setHYPREDiscreteGradient(PETSc.Mat().createAIJ(sizes, csr=arrays))
+        ksp.pc.setCoordinates(vertices.copy())
 
     def now() -> float:
         comm.barrier()
@@ -87,9 +107,10 @@ def petsc(matrix: Any, rhs: Array, raw: Path, options: str) -> Outcome:
 
 
 def main(folder: Path, method: str) -> None:
-    matrix, rhs = sparse.load_npz(folder / "A.npz"), np.fromfile(folder / "raw/rhs")
+    matrix = sparse.load_npz(folder / "A.npz")
+    rhs = np.fromfile(folder / "raw/rhs", matrix.dtype)
     if method == "Pardiso":
-        solution, iterations, setup, solve = pardiso(matrix, rhs)
+        solution, iterations, setup, solve = pardiso(matrix, rhs, folder / "raw")
     else:
         solution, iterations, setup, solve = petsc(
             matrix, rhs, folder / "raw", PETSC_METHODS[method]

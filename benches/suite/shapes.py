@@ -38,4 +38,11 @@ def mount() -> Any:
 def cored_box() -> Any:
     core, box = occ.Cylinder((0, 0, -0.5), occ.Z, 0.25, 1), occ.Box((-1, -1, -1), (1, 1, 1))
     box.faces.name = "fixed"
-    return occ.Glue([box - core, core])
+    return occ.Glue([box - core, core.mat("iron")])
+
+
+def channel() -> Any:
+    body = occ.Box((0, 0, 0), (2.5, 0.41, 0.41)) - occ.Cylinder((0.5, 0.2, -1), occ.Z, 0.05, 3)
+    body.faces.name = "fixed"
+    body.faces.Max(occ.X).name = "outlet"
+    return body
