@@ -1,4 +1,3 @@
-find_package(MPI REQUIRED COMPONENTS C)
 find_package(Threads REQUIRED)
 unke_find_mpi()
 
@@ -14,10 +13,17 @@ target_include_directories(unke PUBLIC
   "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>" "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
 target_include_directories(unke SYSTEM PUBLIC
   "$<BUILD_INTERFACE:${UNKE_BRIDGE_HEADERS}>" "$<BUILD_INTERFACE:${UNKE_BRIDGE_HEADERS}/unke/detail>")
+if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.24)
+  set(whole_archive "$<LINK_LIBRARY:WHOLE_ARCHIVE,${UNKE_ARCHIVE}>")
+elseif(APPLE)
+  set(whole_archive "-Wl,-force_load,${UNKE_ARCHIVE}")
+else()
+  set(whole_archive -Wl,--whole-archive "${UNKE_ARCHIVE}" -Wl,--no-whole-archive)
+endif()
 target_link_libraries(unke
-  PRIVATE -Wl,--whole-archive "${UNKE_ARCHIVE}" -Wl,--no-whole-archive Threads::Threads ${CMAKE_DL_LIBS} MPI::MPI_C
+  PRIVATE ${whole_archive} Threads::Threads ${CMAKE_DL_LIBS} MPI::MPI_C
   INTERFACE unke::mpi)
-target_link_options(unke PRIVATE "LINKER:--version-script=${exports}" LINKER:--gc-sections LINKER:--as-needed LINKER:--no-undefined)
+target_link_options(unke PRIVATE ${UNKE_EXPORTS} ${UNKE_GC_SECTIONS} ${UNKE_AS_NEEDED} ${UNKE_NO_UNDEFINED})
 
 install(TARGETS unke EXPORT unkeTargets)
 install(EXPORT unkeTargets NAMESPACE unke:: DESTINATION "${package_folder}")
@@ -36,22 +42,45 @@ if(NOT UNKE_WITH_TRILINOS)
   return()
 endif()
 
-add_library(unke_trilinos SHARED src/lists.cpp src/stratimikos.cpp src/thyra_solvers.cpp src/tpetra.cpp src/xpetra.cpp)
-add_library(unke::trilinos ALIAS unke_trilinos)
-set_target_properties(unke_trilinos PROPERTIES EXPORT_NAME trilinos
-  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} INSTALL_RPATH "$ORIGIN" INSTALL_RPATH_USE_LINK_PATH ON)
-target_compile_features(unke_trilinos PRIVATE cxx_std_17)
-target_link_libraries(unke_trilinos PUBLIC unke unke::trilinos_packages)
-target_link_options(unke_trilinos PRIVATE LINKER:--as-needed LINKER:--no-undefined)
+# A shared library on a static Trilinos would bring a second Kokkos into the program.
+find_library(UNKE_TPETRA_LIBRARY NAMES trilinos_tpetra tpetra HINTS "${Tpetra_DIR}/../..")
+set(is_static OFF)
+if(UNKE_TPETRA_LIBRARY MATCHES "\\.a$")
+  set(is_static ON)
+endif()
+option(UNKE_STATIC_ADAPTERS "Make unke::trilinos a static library, as a static Trilinos needs" ${is_static})
+set(kind SHARED)
+if(UNKE_STATIC_ADAPTERS)
+  set(kind STATIC)
+endif()
 
-foreach(package Ifpack2 MueLu)
+add_library(unke_trilinos ${kind} src/lists.cpp src/stratimikos.cpp src/thyra_solvers.cpp src/tpetra.cpp)
+add_library(unke::trilinos ALIAS unke_trilinos)
+set_target_properties(unke_trilinos PROPERTIES EXPORT_NAME trilinos POSITION_INDEPENDENT_CODE ON
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} INSTALL_RPATH "$ORIGIN" INSTALL_RPATH_USE_LINK_PATH ON)
+target_compile_features(unke_trilinos PUBLIC cxx_std_17)
+target_link_libraries(unke_trilinos PUBLIC unke unke::trilinos_packages)
+target_link_options(unke_trilinos PRIVATE ${UNKE_AS_NEEDED} ${UNKE_NO_UNDEFINED})
+
+if(TARGET unke_Xpetra)
+  target_sources(unke_trilinos PRIVATE src/xpetra.cpp)
+  target_compile_definitions(unke_trilinos PRIVATE UNKE_HAVE_XPETRA)
+  include(cmake/UnkeFrosch.cmake)
+endif()
+
+foreach(package Amesos2 Ifpack2 MueLu ThyraEpetraAdapters)
   string(TOUPPER ${package} name)
   unke_find_trilinos(unke_${package} ${package})
   if(TARGET unke_${package})
     target_link_libraries(unke_trilinos PRIVATE $<BUILD_INTERFACE:unke_${package}>)
     target_compile_definitions(unke_trilinos PRIVATE UNKE_HAVE_${name})
+    if(UNKE_STATIC_ADAPTERS)
+      list(APPEND UNKE_TRILINOS_PACKAGES ${package})
+    endif()
   endif()
 endforeach()
+# What an application must find.
+set(UNKE_TRILINOS_PACKAGES ${UNKE_TRILINOS_PACKAGES} PARENT_SCOPE)
 
 install(TARGETS unke_trilinos EXPORT unkeTrilinosTargets)
 install(EXPORT unkeTrilinosTargets NAMESPACE unke:: DESTINATION "${package_folder}")

@@ -1,11 +1,13 @@
-// One Stratimikos application, built against unke and, with WITH_FROSCH, against the real FROSch.
+// One Stratimikos application, which is linked to unke::frosch or to the real FROSch.
 // It runs a method named by flags, or the FROSch list within any XML or YAML file.
 #include "../../examples/models/trilinos.hpp"
 
 #include <Stratimikos_DefaultLinearSolverBuilder.hpp>
+#include <Stratimikos_FROSch_def.hpp>
 #include <Teuchos_CommandLineProcessor.hpp>
 #include <Teuchos_XMLParameterListHelpers.hpp>
 #include <Teuchos_YamlParameterListHelpers.hpp>
+#include <Thyra_FROSchLinearOp_def.hpp>
 #include <Thyra_LinearOpWithSolveFactoryHelpers.hpp>
 #include <Thyra_TpetraThyraWrappers.hpp>
 #include <Tpetra_Core.hpp>
@@ -13,14 +15,6 @@
 #include <Xpetra_TpetraMultiVector.hpp>
 #include <fstream>
 #include <malloc.h>
-#ifdef WITH_FROSCH
-#include <Stratimikos_FROSch_def.hpp>
-#include <Thyra_FROSchLinearOp_def.hpp>
-using Ordering = FROSch::DofOrdering;
-#else
-#include <unke/stratimikos.hpp>
-using Ordering = int;
-#endif
 
 namespace {
 
@@ -28,13 +22,17 @@ using namespace models;
 using Teuchos::ParameterList;
 
 struct Flags {
-  std::string problem = "elasticity", space = "RGDSW", krylov = "gmres", file;
+  std::string problem = "elasticity", space = "RGDSW", krylov = "gmres", solver = "Klu", file;
   int dimension = 3, edge = 6, limit = 1000;
   bool update = false;
 };
 
 ParameterList listFromFlags(const Flags& flags) {
-  ParameterList list;
+  ParameterList list, direct;
+  if (flags.space == "open") return list;
+  direct.set("SolverType", "Amesos2").set("Solver", flags.solver);
+  list.sublist("AlgebraicOverlappingOperator").set("Solver", direct);
+  list.sublist("IPOUHarmonicCoarseOperator").set("ExtensionSolver", direct);
   list.set("FROSch Preconditioner Type",
            flags.space == "none" ? "OneLevelPreconditioner" : "TwoLevelPreconditioner");
   list.set("Null Space Type", flags.problem == "laplace" ? "Laplace" : "Linear Elasticity");
@@ -93,7 +91,7 @@ void describe(const Problem& problem, ParameterList& list) {
   list.set("Dimension", problem.dimension)
       .set("DofsPerNode", int(problem.blocks[0].dofsPerNode))
       .set("DofOrdering", "NodeWise");
-  const auto type = list.get<std::string>("FROSch Preconditioner Type");
+  const auto type = ParameterList(list).get("FROSch Preconditioner Type", "");
   if (type == "TwoLevelBlockPreconditioner") {
     Teuchos::ArrayRCP<Teuchos::RCP<Map>> maps(problem.blocks.size());
     Teuchos::ArrayRCP<unsigned> dofs(maps.size());
@@ -102,7 +100,8 @@ void describe(const Problem& problem, ParameterList& list) {
       dofs[block] = problem.blocks[block].dofsPerNode;
     }
     list.set("Repeated Map Vector", maps).set("DofsPerNode Vector", dofs);
-    list.set("DofOrdering Vector", Teuchos::ArrayRCP<Ordering>(maps.size(), Ordering{}));
+    list.set("DofOrdering Vector",
+             Teuchos::ArrayRCP<FROSch::DofOrdering>(maps.size(), FROSch::NodeWise));
     return;
   }
   const unsigned dofs = problem.blocks[0].dofsPerNode;
@@ -113,7 +112,8 @@ void describe(const Problem& problem, ParameterList& list) {
     coordinates = onRepeatedNodes(problem);
   }
   if (dofs > 1) list.set("Coordinates List", coordinates);
-  if (list.get("Null Space Type", "Laplace") == "Input") list.set("Null Space", problem.nullSpace);
+  if (!type.empty() && list.get("Null Space Type", "Laplace") == "Input")
+    list.set("Null Space", problem.nullSpace);
 }
 
 /// The largest resident memory of any rank, since the start or since the last call.
@@ -149,11 +149,7 @@ bool run(const Comm& comm, const Flags& flags) {
   if (flags.update) frosch.set("Recycling", true);
 
   Stratimikos::DefaultLinearSolverBuilder builder;
-#ifdef WITH_FROSCH
   Stratimikos::enableFROSch<LO, GO, NO>(builder);
-#else
-  unke::enableStratimikos<LO, GO, NO>(builder, "FROSch");
-#endif
   builder.setParameterList(list);
   const auto factory = builder.createLinearSolveStrategy("");
   factory->setVerbLevel(Teuchos::VERB_NONE);
@@ -212,7 +208,8 @@ int main(int argc, char** argv) {
   parser.setOption("problem", &flags.problem, "laplace, elasticity, stokes or stokes-p1");
   parser.setOption("dimension", &flags.dimension);
   parser.setOption("edge", &flags.edge, "nodes or cells along the edge of a rank's box");
-  parser.setOption("space", &flags.space, "none, GDSW, GDSWStar or RGDSW");
+  parser.setOption("space", &flags.space, "none, GDSW, GDSWStar, RGDSW, or open for an empty list");
+  parser.setOption("solver", &flags.solver, "Klu or MUMPS, on the subdomains");
   parser.setOption("krylov", &flags.krylov, "cg (additive) or gmres (restricted)");
   parser.setOption("list", &flags.file, "a file with a FROSch list, in place of --space");
   parser.setOption("limit", &flags.limit, "fail if there are more iterations");

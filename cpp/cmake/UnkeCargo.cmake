@@ -2,8 +2,21 @@
 
 find_program(CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin" REQUIRED)
 
+# Cargo takes the mpicc on the path unless it is told another, and would not notice a change of it.
+set(environment)
+find_program(UNKE_DEFAULT_MPICC mpicc)
+file(REAL_PATH "${UNKE_DEFAULT_MPICC}" default_mpicc)
+if(MPI_C_COMPILER)
+  file(REAL_PATH "${MPI_C_COMPILER}" found_mpicc)
+  if(NOT found_mpicc STREQUAL default_mpicc)
+    set(environment "MPICC=${MPI_C_COMPILER}")
+  endif()
+endif()
+
 # One target folder for CMake and for cargo by hand spares compiling the dependencies twice.
-if(DEFINED ENV{CARGO_TARGET_DIR})
+if(environment)
+  set(default_target "${PROJECT_BINARY_DIR}/target")
+elseif(DEFINED ENV{CARGO_TARGET_DIR})
   set(default_target "$ENV{CARGO_TARGET_DIR}")
 elseif(EXISTS "${PROJECT_SOURCE_DIR}/target")
   set(default_target "${PROJECT_SOURCE_DIR}/target")
@@ -13,7 +26,6 @@ endif()
 set(UNKE_CARGO_TARGET_DIR "${default_target}" CACHE PATH "Where cargo builds")
 
 set(features mpi,bridge)
-set(environment)
 if(UNKE_WITH_ZOLTAN)
   string(APPEND features ",zoltan")
   # build.rs knows where Debian has it, and setting these would rebuild what cargo by hand has built.

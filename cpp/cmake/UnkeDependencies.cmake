@@ -1,25 +1,32 @@
 # Defines the imported target TARGET for some Trilinos packages, if all of them are there.
 #
-# TrilinosConfig.cmake runs only once a scope, for the first components asked for. A function keeps
-# this search apart from the application's own.
+# It loads each package's own file. TrilinosConfig.cmake would define Trilinos::all_libs and its kin
+# for these packages, and leave the application's own search with those.
 function(unke_find_trilinos target)
   if(TARGET ${target})
     return()
   endif()
-  foreach(stale CONFIG_INCLUDED LIBRARIES INCLUDE_DIRS TPL_INCLUDE_DIRS)
-    unset(Trilinos_${stale})
-  endforeach()
   set(CMAKE_CXX_EXTENSIONS OFF) # or Kokkos warns that it has to
-  find_package(Trilinos QUIET COMPONENTS ${ARGN} HINTS ${UNKE_TRILINOS_HINT})
   find_package(MPI QUIET COMPONENTS CXX)
   foreach(package IN LISTS ARGN)
-    if(NOT Trilinos_${package}_FOUND OR NOT MPI_CXX_FOUND)
+    find_package(${package} CONFIG QUIET
+      HINTS "${Trilinos_DIR}/../${package}" "${UNKE_TRILINOS_HINT}/../${package}" ${Trilinos_ROOT} $ENV{Trilinos_ROOT})
+    if(NOT ${package}_FOUND OR NOT MPI_CXX_FOUND)
       return()
+    endif()
+    if(TARGET ${package}::all_libs)
+      list(APPEND unke_libraries ${package}::all_libs)
+    else()
+      list(APPEND unke_libraries ${${package}_LIBRARIES})
+      foreach(folder IN LISTS ${package}_INCLUDE_DIRS ${package}_TPL_INCLUDE_DIRS)
+        get_filename_component(folder "${folder}" ABSOLUTE)
+        list(APPEND unke_folders "${folder}")
+      endforeach()
     endif()
   endforeach()
   add_library(${target} INTERFACE IMPORTED)
-  target_include_directories(${target} INTERFACE ${Trilinos_INCLUDE_DIRS} ${Trilinos_TPL_INCLUDE_DIRS})
-  target_link_libraries(${target} INTERFACE ${Trilinos_LIBRARIES} MPI::MPI_CXX)
+  target_include_directories(${target} INTERFACE ${unke_folders})
+  target_link_libraries(${target} INTERFACE ${unke_libraries} MPI::MPI_CXX)
 endfunction()
 
 # Defines unke::mpi, which is MPI for whichever languages the project has.

@@ -1,6 +1,8 @@
 // Subdomain meshes and local matrices, between the bridge's form and the user's.
 #pragma once
 
+#include "instances.hpp"
+
 #include <Teuchos_ParameterList.hpp>
 #include <algorithm>
 #include <unke/detail/bridging.hpp>
@@ -41,7 +43,9 @@ bridge::Triplets tripletsOf(const Teuchos::RCP<const Matrix>& matrix) {
       entries.rows.push_back(rows.getGlobalElement(row) - rows.getMinGlobalIndex());
       entries.columns.push_back(columns.getGlobalElement(local.graph.entries[entry]) -
                                 rows.getMinGlobalIndex());
-      for (const double part : asDoubles(&local.values[entry], 1)) entries.values.push_back(part);
+      using SC = typename Matrix::scalar_type;
+      const Wide<SC> value = SC(local.values[entry]);
+      for (const double part : asDoubles(&value, 1)) entries.values.push_back(part);
     }
   return entries;
 }

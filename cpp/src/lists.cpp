@@ -1,15 +1,18 @@
 #include "lists.hpp"
 
-#include "compatibility.hpp"
-#include "underneath.hpp"
+#include "crs.hpp"
 
 #include <Tpetra_CrsMatrix.hpp>
 #include <Tpetra_Vector.hpp>
-#include <Xpetra_TpetraMap.hpp>
-#include <Xpetra_TpetraMultiVector.hpp>
 #include <algorithm>
 #include <unke/detail/bridging.hpp>
 #include <unke/detail/teuchos.hpp>
+#ifdef UNKE_HAVE_XPETRA
+#include "underneath.hpp"
+#define AND_XPETRA(...) , __VA_ARGS__
+#else
+#define AND_XPETRA(...)
+#endif
 
 // Applications put FROSch's enumeration into their lists. This is the same type, without its
 // header.
@@ -48,8 +51,9 @@ struct OneOf {
 template <class... Types>
 using PointerTo = OneOf<RCP<Types>..., RCP<const Types>...>;
 
-template <class LO, class GO, class NO>
-bridge::Map copyOf(const Tpetra::Map<LO, GO, NO>& map) {
+/// Tpetra's or Xpetra's, as for the multivector.
+template <class Map>
+auto copyOf(const Map& map) -> decltype(map.getMinAllGlobalIndex(), bridge::Map()) {
   bridge::Map copy{true, {}};
   const auto ids = globalIds(map);
   copy.ids.reserve(ids.size());
@@ -57,50 +61,41 @@ bridge::Map copyOf(const Tpetra::Map<LO, GO, NO>& map) {
   return copy;
 }
 
-template <class SC, class LO, class GO, class NO>
-bridge::Table copyOf(const Tpetra::MultiVector<SC, LO, GO, NO>& vectors) {
+template <class Vectors>
+auto copyOf(const Vectors& vectors) -> decltype(vectors.getNumVectors(), bridge::Table()) {
   bridge::Table copy{true, copyOf(*vectors.getMap()).ids, vectors.getNumVectors(), {}};
   for (std::size_t column = 0; column < copy.columns; ++column) {
     const auto values = vectors.getData(column);
-    for (const double value : asDoubles(values.get(), copy.ids.size()))
-      copy.values.push_back(value);
+    for (std::size_t row = 0; row < copy.ids.size(); ++row) {
+      const Wide<typename Vectors::scalar_type> value = values[row];
+      for (const double part : asDoubles(&value, 1)) copy.values.push_back(part);
+    }
   }
   return copy;
-}
-
-template <class LO, class GO, class NO>
-bridge::Map copyOf(const Xpetra::Map<LO, GO, NO>& map) {
-  return copyOf(Xpetra::toTpetra(map));
-}
-
-template <class SC, class LO, class GO, class NO>
-bridge::Table copyOf(const Xpetra::MultiVector<SC, LO, GO, NO>& vectors) {
-  return copyOf(Xpetra::toTpetra(vectors));
 }
 
 /// Without its vertices. Of complex entries, the real parts.
 template <class SC, class LO, class GO, class NO>
-bridge::Gradient copyOf(const Tpetra::CrsMatrix<SC, LO, GO, NO>& matrix) {
+bridge::Gradient copyOf(const Tpetra::RowMatrix<SC, LO, GO, NO>& matrix) {
   if (!matrix.isFillComplete()) throw Error("the matrix \"D0\" must be fill complete");
   bridge::Gradient copy{true, copyOf(*matrix.getRowMap()).ids, {0}, {}, {}, {}};
-  const auto local = matrix.getLocalMatrixHost();
-  const auto vertices = globalIds(*matrix.getColMap());
-  for (std::size_t row = 0; row < copy.row_ids.size(); ++row) {
-    for (auto entry = local.graph.row_map(row); entry < local.graph.row_map(row + 1); ++entry) {
-      copy.columns.push_back(vertices[local.graph.entries(entry)]);
-      copy.values.push_back(std::real(SC(local.values(entry))));
-    }
-    copy.offsets.push_back(copy.columns.size());
-  }
+  for (std::size_t row = 0; row < copy.row_ids.size(); ++row)
+    copy.offsets.push_back(copy.offsets.back() + matrix.getNumEntriesInLocalRow(row));
+  forEachEntry(matrix, [&](LO, GO vertex, SC value) {
+    copy.columns.push_back(vertex);
+    copy.values.push_back(std::real(value));
+  });
   return copy;
 }
 
+#ifdef UNKE_HAVE_XPETRA
 template <class SC, class LO, class GO, class NO>
 bridge::Gradient copyOf(const Xpetra::Matrix<SC, LO, GO, NO>& matrix) {
   const auto tpetra = underneath(&matrix);
-  if (tpetra.is_null()) throw Error("the Xpetra matrix \"D0\" must wrap one Tpetra::CrsMatrix");
+  if (tpetra.is_null()) throw Error("the Xpetra matrix \"D0\" must not be blocked");
   return copyOf(*tpetra);
 }
+#endif
 
 /// A null pointer gives an object that is not `given`.
 template <class Object>
@@ -109,9 +104,10 @@ auto copyOf(const RCP<Object>& object) {
   return object.is_null() ? Copy{} : copyOf(*object);
 }
 
-template <class LO, class GO, class NO>
-using Coordinates =
-    PointerTo<Xpetra::MultiVector<double, LO, GO, NO>, Tpetra::MultiVector<double, LO, GO, NO>>;
+template <class SC, class LO, class GO, class NO, class Real = decltype(std::real(SC()))>
+using Coordinates = PointerTo<Tpetra::MultiVector<Real, LO, GO, NO>,
+                              Tpetra::MultiVector<double, LO, GO, NO> AND_XPETRA(
+                                  Xpetra::MultiVector<Real, LO, GO, NO>)>;
 
 struct Entries {
   const ParameterList& list;
@@ -130,8 +126,9 @@ struct Entries {
 
 template <class SC, class LO, class GO, class NO>
 bridge::Gradient Objects<SC, LO, GO, NO>::gradient(const ParameterList& list) {
-  using Matrices = PointerTo<Xpetra::Matrix<SC, LO, GO, NO>, Tpetra::CrsMatrix<SC, LO, GO, NO>,
-                             Tpetra::CrsMatrix<double, LO, GO, NO>>;
+  using Matrices =
+      PointerTo<Tpetra::CrsMatrix<SC, LO, GO, NO>,
+                Tpetra::CrsMatrix<double, LO, GO, NO> AND_XPETRA(Xpetra::Matrix<SC, LO, GO, NO>)>;
   const Entries read{list};
   bridge::Gradient gradient{};
   read("D0", "an RCP to a Tpetra or Xpetra matrix", [&](const any& value) {
@@ -139,7 +136,7 @@ bridge::Gradient Objects<SC, LO, GO, NO>::gradient(const ParameterList& list) {
   });
   if (!gradient.given) return gradient;
   read("Coordinates", "an RCP to a Tpetra or Xpetra multivector", [&](const any& value) {
-    return Coordinates<LO, GO, NO>::single(
+    return Coordinates<SC, LO, GO, NO>::single(
         value, [&](const auto& vectors) { gradient.vertices = copyOf(vectors); });
   });
   if (!gradient.vertices.given) throw Error("\"D0\" needs the \"Coordinates\" of its vertices");
@@ -148,9 +145,10 @@ bridge::Gradient Objects<SC, LO, GO, NO>::gradient(const ParameterList& list) {
 
 template <class SC, class LO, class GO, class NO>
 std::vector<bridge::Block> Objects<SC, LO, GO, NO>::blocks(const ParameterList& list) {
-  using Maps = PointerTo<Xpetra::Map<LO, GO, NO>, Tpetra::Map<LO, GO, NO>>;
-  using Vectors = PointerTo<Xpetra::MultiVector<SC, LO, GO, NO>,
-                            Tpetra::MultiVector<SC, LO, GO, NO>, Tpetra::Vector<SC, LO, GO, NO>>;
+  using Maps = PointerTo<Tpetra::Map<LO, GO, NO> AND_XPETRA(Xpetra::Map<LO, GO, NO>)>;
+  using Vectors =
+      PointerTo<Tpetra::MultiVector<SC, LO, GO, NO>,
+                Tpetra::Vector<SC, LO, GO, NO> AND_XPETRA(Xpetra::MultiVector<SC, LO, GO, NO>)>;
   using Integers = OneOf<unsigned, int, FROSch::DofOrdering>;
 
   std::vector<bridge::Block> blocks;
@@ -184,7 +182,7 @@ std::vector<bridge::Block> Objects<SC, LO, GO, NO>::blocks(const ParameterList& 
   block(0);
   readObjects(Maps(), "Repeated Map", "map", &bridge::Block::repeated);
   readObjects(Maps(), "Nodes Map", "map", &bridge::Block::nodes);
-  readObjects(Coordinates<LO, GO, NO>(), "Coordinates List", "multivector",
+  readObjects(Coordinates<SC, LO, GO, NO>(), "Coordinates List", "multivector",
               &bridge::Block::coordinates);
   readObjects(Vectors(), "Null Space", "multivector", &bridge::Block::null_space);
   readIntegers("DofsPerNode Vector", &bridge::Block::dofs_per_node);
@@ -198,6 +196,7 @@ std::vector<bridge::Block> Objects<SC, LO, GO, NO>::blocks(const ParameterList& 
   return blocks;
 }
 
-UNKE_INSTANTIATE(Objects);
+#define INSTANTIATE(LO, GO, NO) UNKE_FOR_SCALARS(Objects, LO, GO, NO)
+UNKE_FOR_NODES(INSTANTIATE)
 
 } // namespace unke::detail

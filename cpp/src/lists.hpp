@@ -8,7 +8,8 @@
 namespace unke::detail {
 
 template <class SC, class LO, class GO, class NO>
-struct Objects {
+class Objects {
+public:
   /// The objects of each block; there is at least one. Throws on this rank alone.
   static std::vector<bridge::Block> blocks(const Teuchos::ParameterList& list);
 

@@ -1,15 +1,10 @@
-#include "compatibility.hpp"
+#include "thyra_operators.hpp"
 
-#include <Teuchos_AbstractFactoryStd.hpp>
 #include <Thyra_DefaultPreconditioner.hpp>
-#include <Thyra_PreconditionerFactoryBase.hpp>
-#include <Thyra_TpetraLinearOp.hpp>
-#include <Thyra_TpetraThyraWrappers.hpp>
-#include <Tpetra_CrsMatrix.hpp>
-#include <unke/stratimikos.hpp>
+#include <unke/detail/thyra_factory.hpp>
 #include <unke/tpetra.hpp>
 
-namespace unke {
+namespace unke::detail {
 namespace {
 
 using Teuchos::ParameterList;
@@ -25,104 +20,98 @@ ParameterList solverListAround(RCP<ParameterList> list) {
   return list.is_null() ? ParameterList() : *list;
 }
 
-template <class LO, class GO, class NO>
-class Factory : public Thyra::PreconditionerFactoryBase<double> {
-  using Base = TpetraPreconditioner<double, LO, GO, NO>;
-  using Matrix = typename Base::Matrix;
-  using Operator = Tpetra::Operator<double, LO, GO, NO>;
-  using ThyraOperator = Thyra::TpetraLinearOp<double, LO, GO, NO>;
-  using Source = RCP<const Thyra::LinearOpSourceBase<double>>;
+template <class SC, class LO, class GO, class NO>
+struct WithinSolver : TpetraPreconditioner<SC, LO, GO, NO> {
+  WithinSolver(const Flattened<SC, LO, GO, NO>& flat, const RCP<ParameterList>& list)
+      : TpetraPreconditioner<SC, LO, GO, NO>(flat.matrix, withBlocks(*list, flat),
+                                             solverListAround(list)) {}
 
-  struct Preconditioner : Base {
-    Preconditioner(const RCP<const Matrix>& matrix, const RCP<ParameterList>& list)
-        : Base(matrix, *list, solverListAround(list)) {}
-  };
+  /// The blocks of the operator are fields, unless the list describes the rows itself.
+  static ParameterList withBlocks(ParameterList list, const Flattened<SC, LO, GO, NO>& flat) {
+    for (const char* key : {"Repeated Map Vector", "Dofs Maps Vector", "Repeated Map",
+                            "Coordinates List", "Null Space", "DofsPerNode"})
+      if (list.isParameter(key)) return list;
+    return flat.blocks.size() > 1 ? list.set("Dofs Maps Vector", flat.blocks) : list;
+  }
+};
 
-  /// Thyra's own wrapper would describe only itself.
-  struct Described : ThyraOperator {
-    void describe(Teuchos::FancyOStream& out, Teuchos::EVerbosityLevel level) const override {
-      this->getConstTpetraOperator()->describe(out, level);
-    }
-  };
+template <class Preconditioner>
+struct Holder {
+  virtual ~Holder() = default;
+  RCP<Preconditioner> held;
+};
 
-public:
-  bool isCompatible(const Thyra::LinearOpSourceBase<double>& source) const override {
-    return !matrixOf(source).is_null();
+/// Thyra's own wrapper would describe only itself.
+template <class Wrapper, class Preconditioner>
+struct Described : Wrapper, Holder<Preconditioner> {
+  template <class Forward>
+  Described(const Forward& forward, const RCP<Preconditioner>& preconditioner) {
+    this->held = preconditioner;
+    this->initialize(forward.domain(), forward.range(), preconditioner);
   }
 
-  RCP<Thyra::PreconditionerBase<double>> createPrec() const override {
-    return Teuchos::rcp(new Thyra::DefaultPreconditioner<double>);
+  void describe(Teuchos::FancyOStream& out, Teuchos::EVerbosityLevel level) const override {
+    this->held->describe(out, level);
   }
-
-  void initializePrec(const Source& source, Thyra::PreconditionerBase<double>* target,
-                      Thyra::ESupportSolveUse) const override {
-    const auto matrix = source.is_null() ? Teuchos::null : matrixOf(*source);
-    if (matrix.is_null())
-      throw Error("unke: the Thyra operator must wrap one Tpetra::CrsMatrix; Epetra and blocked "
-                  "operators are not supported");
-    auto& holder = dynamic_cast<Thyra::DefaultPreconditioner<double>&>(*target);
-    const auto list = list_.is_null() ? Teuchos::parameterList() : list_;
-    auto preconditioner = list->isType<bool>("Recycling") && list->get<bool>("Recycling")
-                              ? heldBy(holder)
-                              : Teuchos::null;
-    holder.uninitialize();
-    if (preconditioner.is_null()) preconditioner = Teuchos::rcp(new Preconditioner(matrix, list));
-    preconditioner->resetMatrix(matrix);
-    preconditioner->compute();
-    const auto forward = source->getOp();
-    const auto wrapper = Teuchos::rcp(new Described);
-    wrapper->initialize(forward->domain(), forward->range(), preconditioner);
-    holder.initializeUnspecified(RCP<Thyra::LinearOpBase<double>>(wrapper));
-  }
-
-  void uninitializePrec(Thyra::PreconditionerBase<double>* target, Source* source,
-                        Thyra::ESupportSolveUse* use) const override {
-    if (source) *source = Teuchos::null;
-    if (use) *use = Thyra::SUPPORT_SOLVE_UNSPECIFIED;
-    dynamic_cast<Thyra::DefaultPreconditioner<double>&>(*target).uninitialize();
-  }
-
-  void setParameterList(const RCP<ParameterList>& list) override { list_ = list; }
-  RCP<ParameterList> getNonconstParameterList() override { return list_; }
-  RCP<const ParameterList> getParameterList() const override { return list_; }
-  RCP<ParameterList> unsetParameterList() override { return std::exchange(list_, Teuchos::null); }
-
-  /// Empty, so that Stratimikos lets any key through. Rust checks them.
-  RCP<const ParameterList> getValidParameters() const override { return Teuchos::parameterList(); }
-
-  std::string description() const override { return "unke"; }
-
-private:
-  static RCP<const Matrix> matrixOf(const Thyra::LinearOpSourceBase<double>& source) {
-    const auto thyra = Teuchos::rcp_dynamic_cast<const ThyraOperator>(source.getOp());
-    return thyra.is_null()
-               ? Teuchos::null
-               : Teuchos::rcp_dynamic_cast<const Matrix>(thyra->getConstTpetraOperator());
-  }
-
-  static RCP<Base> heldBy(Thyra::DefaultPreconditioner<double>& holder) {
-    const auto thyra =
-        Teuchos::rcp_dynamic_cast<ThyraOperator>(holder.getNonconstUnspecifiedPrecOp());
-    return thyra.is_null() ? Teuchos::null
-                           : Teuchos::rcp_dynamic_cast<Base>(thyra->getTpetraOperator());
-  }
-
-  RCP<ParameterList> list_;
 };
 
 } // namespace
 
-template <class LO, class GO, class NO>
-void enableStratimikos(Stratimikos::DefaultLinearSolverBuilder& builder, const std::string& name) {
-  if (builder.getValidParameters()->sublist("Preconditioner Types").isParameter(name))
-    throw Error("unke: Stratimikos already has a preconditioner called \"" + name +
-                "\"; enable only one under that name");
-  using Base = Thyra::PreconditionerFactoryBase<double>;
-  builder.setPreconditioningStrategyFactory(
-      Teuchos::abstractFactoryStd<Base, Factory<LO, GO, NO>>(), name);
+template <class SC, class LO, class GO, class NO>
+bool ThyraFactory<SC, LO, GO, NO>::isCompatible(const Thyra::LinearOpSourceBase<SC>& source) const {
+  return Flattened<SC, LO, GO, NO>::hasEntries(source.getOp().get());
 }
 
-template void enableStratimikos<detail::DefaultLO, detail::DefaultGO, detail::DefaultNO>(
-    Stratimikos::DefaultLinearSolverBuilder&, const std::string&);
+template <class SC, class LO, class GO, class NO>
+RCP<Thyra::PreconditionerBase<SC>> ThyraFactory<SC, LO, GO, NO>::createPrec() const {
+  return Teuchos::rcp(new Thyra::DefaultPreconditioner<SC>);
+}
 
-} // namespace unke
+template <class SC, class LO, class GO, class NO>
+void ThyraFactory<SC, LO, GO, NO>::initializePrec(const Source& source,
+                                                  Thyra::PreconditionerBase<SC>* target,
+                                                  Thyra::ESupportSolveUse) const {
+  using Preconditioner = TpetraPreconditioner<SC, LO, GO, NO>;
+  if (source.is_null() || !isCompatible(*source))
+    throw Error(
+        "unke: the Thyra operator must have entries: a Tpetra::RowMatrix, an Epetra_RowMatrix "
+        "where Thyra has Epetra, their multiples and adjoints, or blocks of these");
+  const auto forward = source->getOp();
+  const Flattened<SC, LO, GO, NO> flat(forward.get());
+  const auto list = list_.is_null() ? Teuchos::parameterList() : list_;
+  auto& holder = dynamic_cast<Thyra::DefaultPreconditioner<SC>&>(*target);
+  const auto* last =
+      dynamic_cast<const Holder<Preconditioner>*>(holder.getUnspecifiedPrecOp().get());
+  const bool recycles =
+      list->template isType<bool>("Recycling") && list->template get<bool>("Recycling");
+  RCP<Preconditioner> preconditioner = last && recycles ? last->held : Teuchos::null;
+  holder.uninitialize();
+  if (preconditioner.is_null())
+    preconditioner = Teuchos::rcp(new WithinSolver<SC, LO, GO, NO>(flat, list));
+  preconditioner->resetMatrix(flat.matrix);
+  preconditioner->compute();
+  preconditioner->store(*list);
+
+  RCP<Thyra::LinearOpBase<SC>> wrapper;
+  if (flat.wrappedBy(forward.get()).is_null())
+    wrapper.reset(
+        new Described<Unflattened<SC, LO, GO, NO>, Preconditioner>(*forward, preconditioner));
+  else
+    wrapper.reset(new Described<Thyra::TpetraLinearOp<SC, LO, GO, NO>, Preconditioner>(
+        *forward, preconditioner));
+  holder.initializeUnspecified(wrapper);
+}
+
+template <class SC, class LO, class GO, class NO>
+void ThyraFactory<SC, LO, GO, NO>::uninitializePrec(Thyra::PreconditionerBase<SC>* target,
+                                                    Source* source,
+                                                    Thyra::ESupportSolveUse* use) const {
+  if (source) *source = Teuchos::null;
+  if (use) *use = Thyra::SUPPORT_SOLVE_UNSPECIFIED;
+  dynamic_cast<Thyra::DefaultPreconditioner<SC>&>(*target).uninitialize();
+}
+
+#define INSTANTIATE(LO, GO, NO) UNKE_FOR_SCALARS(ThyraFactory, LO, GO, NO)
+UNKE_FOR_NODES(INSTANTIATE)
+
+} // namespace unke::detail

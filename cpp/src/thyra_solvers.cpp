@@ -1,6 +1,6 @@
 #include "thyra_solvers.hpp"
 
-#include "compatibility.hpp"
+#include "crs.hpp"
 
 #include <Stratimikos_DefaultLinearSolverBuilder.hpp>
 #include <Teuchos_AbstractFactoryStd.hpp>
@@ -8,12 +8,21 @@
 #include <Thyra_TpetraThyraWrappers.hpp>
 #include <Tpetra_CrsMatrix.hpp>
 #include <algorithm>
+#include <functional>
 #include <unke/error.hpp>
 #ifdef UNKE_HAVE_IFPACK2
 #include <Thyra_Ifpack2PreconditionerFactory.hpp>
 #endif
 #ifdef UNKE_HAVE_MUELU
 #include <Stratimikos_MueLuHelpers.hpp>
+#endif
+#ifdef UNKE_HAVE_AMESOS2
+#include <Amesos2_config.h>
+#endif
+#if defined HAVE_AMESOS2_MUMPS || defined HAVE_AMESOS2_SUPERLUDIST
+#define WITH_DISTRIBUTED_AMESOS2
+#include <Amesos2.hpp>
+#include <Teuchos_StrUtils.hpp>
 #endif
 
 namespace unke::detail {
@@ -62,7 +71,9 @@ RCP<Thyra::PreconditionerFactoryBase<double>> factoryFor(const RCP<ParameterList
                                               "Ifpack2");
   }
 #endif
-#ifdef UNKE_HAVE_MUELU
+#if defined UNKE_HAVE_MUELU && __has_include(<Stratimikos_LinearSolverBuilder.hpp>)
+  if (lacks("MueLu")) Stratimikos::enableMueLu<double, DefaultLO, DefaultGO, DefaultNO>(builder);
+#elif defined UNKE_HAVE_MUELU
   if (lacks("MueLu")) Stratimikos::enableMueLu<DefaultLO, DefaultGO, DefaultNO>(builder);
 #endif
   builder.setParameterList(list);
@@ -71,25 +82,60 @@ RCP<Thyra::PreconditionerFactoryBase<double>> factoryFor(const RCP<ParameterList
   return factory;
 }
 
-class ThyraSolver : public bridge::HostSolver {
+/// Solves for `y`, given `x`.
+using Solve = std::function<void(bool adjoint)>;
+
+Solve byStratimikos(const RCP<const Matrix>& matrix, const ParameterList& solver,
+                    const RCP<Vector>& x, const RCP<Vector>& y) {
+  const RCP<const Tpetra::Operator<double, DefaultLO, DefaultGO, DefaultNO>> forward = matrix;
+  const auto thyra = Thyra::createConstLinearOp(forward);
+  return
+      [inverse =
+           Thyra::prec<double>(*factoryFor(stratimikosList(solver)), thyra)->getUnspecifiedPrecOp(),
+       x = Thyra::createMultiVector(x, thyra->range()),
+       y = Thyra::createMultiVector(y, thyra->domain())](bool adjoint) {
+        Thyra::apply<double>(*inverse, adjoint ? Thyra::TRANS : Thyra::NOTRANS, *x, y.ptr());
+      };
+}
+
+#ifdef WITH_DISTRIBUTED_AMESOS2
+Solve byAmesos2(const RCP<const Matrix>& matrix, ParameterList list, const RCP<Vector>& x,
+                const RCP<Vector>& y) {
+  const bool isMumps = Teuchos::StrUtils::allCaps(list.get<std::string>("Solver")).find("MUMPS") !=
+                       std::string::npos;
+  const auto solver =
+      Amesos2::create<Matrix, Vector>(isMumps ? "MUMPS" : "SuperLU_DIST", matrix, y, x);
+  solver->setParameters(Teuchos::parameterList(list.sublist("Amesos2").setName("Amesos2")));
+  solver->symbolicFactorization().numericFactorization();
+  return [solver](bool adjoint) {
+    if (adjoint) throw Error("Amesos2's distributed solvers have no transpose");
+    solver->solve();
+  };
+}
+#endif
+
+class InnerSolver : public bridge::HostSolver {
 public:
-  ThyraSolver(const RCP<const Matrix>& matrix, const RCP<ParameterList>& list,
+  /// Without a `matrix` this rank takes no part.
+  InnerSolver(const RCP<const Matrix>& matrix, const ParameterList& list,
               std::shared_ptr<std::string> failure)
-      : x_(new Vector(matrix->getRowMap(), 1)), y_(new Vector(matrix->getRowMap(), 1)),
-        failure_(std::move(failure)) {
-    const RCP<const Tpetra::Operator<double, DefaultLO, DefaultGO, DefaultNO>> forward = matrix;
-    const auto thyraMatrix = Thyra::createConstLinearOp(forward);
-    preconditioner_ = Thyra::prec<double>(*factoryFor(list), thyraMatrix)->getUnspecifiedPrecOp();
-    thyraX_ = Thyra::createMultiVector(x_, thyraMatrix->range());
-    thyraY_ = Thyra::createMultiVector(y_, thyraMatrix->domain());
+      : failure_(std::move(failure)) {
+    if (matrix.is_null()) return;
+    x_.reset(new Vector(matrix->getRowMap(), 1)), y_.reset(new Vector(matrix->getRowMap(), 1));
+#ifdef WITH_DISTRIBUTED_AMESOS2
+    if (!list.isParameter("SolverType") ||
+        list.get<std::string>("SolverType").rfind("Amesos", 0) == 0)
+      solve_ = byAmesos2(matrix, list, x_, y_);
+#endif
+    if (!solve_) solve_ = byStratimikos(matrix, list, x_, y_);
   }
 
   void apply(bool adjoint, rust::Slice<const double> x, rust::Slice<double> y) const override {
+    if (!solve_) return;
     try {
       std::copy(x.begin(), x.end(), x_->getDataNonConst(0).get());
       y_->putScalar(0);
-      Thyra::apply<double>(*preconditioner_, adjoint ? Thyra::TRANS : Thyra::NOTRANS, *thyraX_,
-                           thyraY_.ptr());
+      solve_(adjoint);
       std::copy_n(y_->getData(0).get(), y.size(), y.begin());
     } catch (const std::exception& cause) {
       *failure_ = std::string("an inner Trilinos solver failed: ") + cause.what();
@@ -99,32 +145,45 @@ public:
 
 private:
   RCP<Vector> x_, y_;
-  RCP<Thyra::MultiVectorBase<double>> thyraX_, thyraY_;
-  RCP<const Thyra::LinearOpBase<double>> preconditioner_;
+  Solve solve_;
   std::shared_ptr<std::string> failure_;
 };
 
 } // namespace
 
+bool ThyraSolvers::has([[maybe_unused]] rust::Str name) const {
+#ifdef UNKE_HAVE_MUELU
+  if (name == "muelu") return true;
+#endif
+#ifdef HAVE_AMESOS2_MUMPS
+  if (name == "mumps") return true;
+#endif
+#ifdef HAVE_AMESOS2_SUPERLUDIST
+  if (name == "superludist") return true;
+#endif
+  return false;
+}
+
 std::unique_ptr<bridge::HostSolver> ThyraSolvers::build(rust::Slice<const rust::String> path,
                                                         rust::Slice<const std::size_t> offsets,
                                                         rust::Slice<const std::uint32_t> columns,
-                                                        rust::Slice<const double> values) const {
+                                                        rust::Slice<const double> values,
+                                                        bool distributed) const {
   if (complex_) throw Error("Stratimikos has only real preconditioners");
   const ParameterList* solver = &list_;
   for (const auto& name : path) solver = &solver->sublist(std::string(name));
 
-  const auto self = Teuchos::rcp(new Teuchos::MpiComm<int>(MPI_COMM_SELF));
-  const auto map = Teuchos::rcp(new Map(offsets.size() - 1, 0, self));
-  Teuchos::ArrayRCP<std::size_t> ownOffsets;
-  Teuchos::ArrayRCP<DefaultLO> ownColumns;
-  Teuchos::ArrayRCP<double> ownValues;
-  ownOffsets.assign(offsets.data(), offsets.data() + offsets.size());
-  ownColumns.assign(columns.data(), columns.data() + columns.size());
-  ownValues.assign(values.data(), values.data() + values.size());
-  const auto matrix = Teuchos::rcp(new Matrix(map, map, ownOffsets, ownColumns, ownValues));
-  matrix->fillComplete();
-  return std::make_unique<ThyraSolver>(matrix, stratimikosList(*solver), failure_);
+  const std::size_t rows = offsets.size() - 1;
+  RCP<const Teuchos::Comm<int>> comm = Teuchos::rcp(new Teuchos::MpiComm<int>(MPI_COMM_SELF));
+  if (distributed) comm = comm_->split(rows > 0, comm_->getRank());
+  if (rows == 0) return std::make_unique<InnerSolver>(Teuchos::null, *solver, failure_);
+  const auto map = Teuchos::rcp(
+      new Map(Teuchos::OrdinalTraits<Tpetra::global_size_t>::invalid(), rows, 0, comm));
+  CrsBuilder<double, DefaultLO, DefaultGO, DefaultNO> matrix(map);
+  for (std::size_t row = 0; row < rows; ++row)
+    for (std::size_t entry = offsets[row]; entry < offsets[row + 1]; ++entry)
+      matrix.add(row, columns[entry], values[entry]);
+  return std::make_unique<InnerSolver>(matrix.build(map, map), *solver, failure_);
 }
 
 } // namespace unke::detail

@@ -39,7 +39,7 @@ add_library(models STATIC "${root}/examples/models/trilinos.cpp")
 target_link_libraries(models PUBLIC with_galeri)
 
 add_executable(driver_unke "${root}/benches/frosch/driver.cpp")
-target_link_libraries(driver_unke PRIVATE unke::trilinos models)
+target_link_libraries(driver_unke PRIVATE unke::frosch models)
 target_compile_options(driver_unke PRIVATE -O0)
 
 if(TARGET with_frosch)
@@ -47,17 +47,20 @@ if(TARGET with_frosch)
   add_executable(driver_frosch EXCLUDE_FROM_ALL "${root}/benches/frosch/driver.cpp")
   find_path(SCOTCH_INCLUDE_DIR ptscotch.h PATH_SUFFIXES scotch)
   target_include_directories(driver_frosch SYSTEM PRIVATE "$<$<BOOL:${SCOTCH_INCLUDE_DIR}>:${SCOTCH_INCLUDE_DIR}>")
-  target_compile_definitions(driver_frosch PRIVATE WITH_FROSCH)
+  # Debian installs the headers of Amesos2's interface to MUMPS, but leaves it switched off.
+  target_compile_definitions(driver_frosch PRIVATE HAVE_AMESOS2_MUMPS)
   target_compile_options(driver_frosch PRIVATE -O2 -w)
-  target_link_libraries(driver_frosch PRIVATE with_frosch models)
+  target_link_libraries(driver_frosch PRIVATE with_frosch models dmumps mumps_common)
 endif()
 
 if(TARGET with_frosch)
   add_subdirectory("${root}/benches/race" race)
 endif()
 
-add_test_program(adapter_tests LIBRARIES unke::trilinos models
-  SOURCES geometric.cpp main.cpp maps.cpp objects.cpp operators.cpp stratimikos.cpp)
+add_test_program(adapter_tests LIBRARIES unke::frosch models
+  SOURCES frosch_classes.cpp geometric.cpp main.cpp maps.cpp objects.cpp operators.cpp other_matrices.cpp stratimikos.cpp)
+unke_find_trilinos(with_ifpack2 Ifpack2)
+target_link_libraries(adapter_tests PRIVATE $<TARGET_NAME_IF_EXISTS:with_ifpack2>)
 
 # tests/suite/entry_points.rs runs it.
 if(TARGET unke::dealii)

@@ -6,23 +6,6 @@
 namespace tests {
 namespace {
 
-/// Whether `call` throws unke::Error with `words` in it, and with the same text on every rank.
-bool failsAlike(const std::function<void()>& call, const std::string& words, std::ostream& out) {
-  std::string message;
-  try {
-    call();
-  } catch (const unke::Error& error) {
-    message = error.what();
-  }
-  out << "message: " << message << '\n';
-  const long digest = std::hash<std::string>()(message) >> 1, mine[] = {digest, -digest};
-  long largest[2];
-  Teuchos::reduceAll(*world(), Teuchos::REDUCE_MAX, 2, mine, largest);
-  return largest[0] == -largest[1] && message.find(words) != std::string::npos;
-}
-
-#define TEST_FAILS(call, words) TEST_ASSERT(failsAlike([&] { call; }, words, out))
-
 TEUCHOS_UNIT_TEST(Apply, OneSubdomainIsTheInverse) {
   const auto problem = plate();
   const auto matrix =
@@ -175,7 +158,7 @@ TEUCHOS_UNIT_TEST(Errors, AreTheSameOnEveryRank) {
   TEST_FAILS(computed(matrix, gdsw(problem).set("Overlap", isLastRank() ? -2 : 1)),
              "\"Overlap\" is -2");
   TEST_FAILS(computed(matrix, gdsw(problem).set("Overlap", "one")), "must be an integer");
-  TEST_FAILS(computed(matrix, gdsw(problem).set("Level Combination", "Both")), "one of Additive");
+  TEST_FAILS(computed(matrix, gdsw(problem).set("DofOrdering", "Both")), "one of NodeWise");
   TEST_FAILS(computed(matrix, gdsw(problem).set("DofsPerNode", 7)), "mismatched sizes");
   TEST_FAILS(computed(matrix, gdsw(problem).set("Coordinates List", problem.nullSpace)),
              "mismatched sizes");

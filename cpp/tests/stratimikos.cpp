@@ -140,5 +140,30 @@ TEUCHOS_UNIT_TEST(InnerSolvers, MueLuAndIfpack2InEveryRole) {
              unke::Error);
 }
 
+TEUCHOS_UNIT_TEST(InnerSolvers, MueLuSolvesTheCoarseProblemOnSeveralRanks) {
+  const auto matrix = tpetraMatrix(models::galeri(world(), "Laplace", 2, 40));
+  auto list = ParameterList()
+                  .set("FROSch Preconditioner Type", "TwoLevelPreconditioner")
+                  .set("Subdomains", 36);
+  const auto x = patterned(matrix->getRowMap());
+  const auto exact = applied(*computed(matrix, list), x);
+  auto& coarse = list.sublist("IPOUHarmonicCoarseOperator");
+  auto& muelu = coarse.sublist("CoarseSolver").set("SolverType", "MueLu").sublist("MueLu");
+  muelu.set("tol", 1e-12)
+      .sublist("MueLu Parameter")
+      .set("coarse: max size", 20)
+      .set("coarse: type", "RELAXATION");
+  for (const int ranks : {2, 0}) {
+    coarse.sublist("Distribution").set("NumProcs", ranks);
+    const auto spread = computed(matrix, list);
+    TEST_EQUALITY(int(spread->levels()[1].subdomains),
+                  std::min(ranks ? ranks : 99, world()->getSize()));
+    TEST_COMPARE(difference(applied(*spread, x), exact), <, 1e-9);
+    const auto saved = Teuchos::getParametersFromXmlString(spread->plan(unke::PlanFormat::xml));
+    TEST_EQUALITY(computed(matrix, *saved)->plan(unke::PlanFormat::xml),
+                  spread->plan(unke::PlanFormat::xml));
+  }
+}
+
 } // namespace
 } // namespace tests

@@ -114,6 +114,24 @@ inline RCP<Matrix> transformed(
 
 inline GO same(GO id) { return id; }
 
+/// Whether `call` throws unke::Error with `words` in it, and with the same text on every rank.
+inline bool failsAlike(const std::function<void()>& call, const std::string& words,
+                       std::ostream& out) {
+  std::string message;
+  try {
+    call();
+  } catch (const unke::Error& error) {
+    message = error.what();
+  }
+  out << "message: " << message << '\n';
+  const long digest = std::hash<std::string>()(message) >> 1, mine[] = {digest, -digest};
+  long largest[2];
+  Teuchos::reduceAll(*world(), Teuchos::REDUCE_MAX, 2, mine, largest);
+  return largest[0] == -largest[1] && message.find(words) != std::string::npos;
+}
+
+#define TEST_FAILS(call, words) TEST_ASSERT(failsAlike([&] { call; }, words, out))
+
 /// Belos's iterations to 1e-8, or -1 if the true residual is larger. `method` is "CG" or "GMRES".
 int solve(const RCP<const Operator>& matrix, const RCP<const Operator>& preconditioner,
           const std::string& method, const RCP<Vectors>& x, const RCP<const Vectors>& b);

@@ -17,6 +17,14 @@ use crate::scalar::Scalar;
 /// From this many right-hand sides on, they are solved for together.
 pub const BUNDLED_COLUMNS: usize = 4;
 
+/// In single precision, a smaller pivot is mostly rounding.
+pub const SINGLE_NULL_PIVOT: f64 = 1e-5;
+
+/// With a front of this order, dense arithmetic is most of a factorization. A single-precision factor
+/// is then computed in that precision too, if a test solve has no larger error than this.
+const SINGLE_FRONTS: usize = 400;
+const SINGLE_FRONTS_ERROR: f64 = 1e-4;
+
 /// The precision in which a direct solver keeps its factors. Solves with them are in double.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -152,6 +160,15 @@ impl<T: Scalar> Factorization<T> {
         work: &mut Workspace<T>,
     ) -> Result<Self, Breakdown> {
         let fronts = 0..task.analysis.children.len();
+        if precision == Precision::Single && task.analysis.largest_front >= SINGLE_FRONTS {
+            let task = Task { null_pivot: SINGLE_NULL_PIVOT, ..*task };
+            let outcome =
+                task.factorize::<T::Single, _>(fronts.clone(), method, &mut Workspace::default());
+            let serves = |single: &Self| single.test(task.matrix).error <= SINGLE_FRONTS_ERROR;
+            if let Some(single) = outcome.ok().map(Self::Single).filter(serves) {
+                return Ok(single);
+            }
+        }
         if precision == Precision::Single {
             work.start(Vec::new(), task.symmetry);
             let single = Self::Single(task.factorize(fronts.clone(), method, work)?);

@@ -5,7 +5,7 @@ use std::cell::{Ref, RefCell};
 use faer::Par;
 
 use super::accuracy::{Accuracy, ERROR_LIMIT};
-use super::direct::{BUNDLED_COLUMNS, describe, is_final, null_pivot};
+use super::direct::{BUNDLED_COLUMNS, SINGLE_NULL_PIVOT, describe, is_final, null_pivot};
 use super::multifrontal::{Breakdown, Method, Task};
 use super::scaling::Scaling;
 use super::team::Stages;
@@ -15,9 +15,6 @@ use crate::comm::{Comm, Post};
 use crate::error::Result;
 use crate::linalg::{BlockMatrix, LANES, Mode, MultiVector, Operator};
 use crate::scalar::{Scalar, Stored};
-
-/// In single precision, a smaller pivot is mostly rounding.
-const SINGLE_NULL_PIVOT: f64 = 1e-5;
 
 /// As a [`DirectSolver`], but single precision holds for its arithmetic too. Vectors have no rows but on the host.
 pub struct SharedSolver<T: Scalar> {

@@ -185,18 +185,23 @@ pub mod ffi {
             gradient: &Gradient,
         ) -> Result<()>;
         fn compute(self: &mut Preconditioner, values: &[f64]) -> Result<()>;
+        /// `Φ`, or else the coarse matrix, with global ids and rows of any rank. `width` is the number
+        /// of coarse rows that this rank owns; they count from 0, rank after rank.
+        fn coarse_entries(self: &mut Preconditioner, basis: bool) -> Result<Triplets>;
         fn levels(self: &Preconditioner) -> Vec<LevelSize>;
         /// `format` is a `unke_plan_format`.
         fn plan(self: &Preconditioner, format: i32) -> Result<String>;
 
         /// Where to put the vectors for `apply`, or the right-hand sides for `solve`.
         fn input(self: &mut Preconditioner, rows: usize, columns: usize) -> &mut [f64];
-        /// `rows` and `columns` are the shape of the result that the caller expects.
+        /// `rows` and `columns` are the shape of the result that the caller expects. If it has
+        /// `checked` the shapes on all ranks, there is no reduction.
         fn apply(
             self: &mut Preconditioner,
             adjoint: bool,
             rows: usize,
             columns: usize,
+            checked: bool,
         ) -> Result<&[f64]>;
         /// The initial guesses for `solve`, and then the solutions.
         fn solutions(self: &mut Preconditioner, rows: usize, columns: usize) -> &mut [f64];
@@ -221,6 +226,9 @@ pub mod ffi {
             offsets: &[usize],
             columns: &[u32],
             values: &[f64],
+            distributed: bool,
         ) -> Result<UniquePtr<HostSolver>>;
+        /// Whether it has a solver that runs on several ranks: "mumps", "superludist" or "muelu".
+        fn has(self: &HostSolvers, name: &str) -> bool;
     }
 }

@@ -154,8 +154,23 @@ fn translate(comm: &Comm, list: &ParameterList, caller: Caller) -> Result<Config
         Parameter,
         "the options differ between the ranks; all must pass the same"
     );
-    for note in configuration.notes.iter().filter(|note| note.kind == NoteKind::Unknown) {
-        warn_once(comm, note.to_string());
+    let unknown = configuration.notes.iter().filter(|note| note.kind == NoteKind::Unknown);
+    match unknown.collect::<Vec<_>>()[..] {
+        [] => {}
+        [note] => warn_once(comm, note.to_string()),
+        ref notes => {
+            let paths: Vec<_> =
+                notes.iter().map(|note| format!("{:?}", note.path.join(" > "))).collect();
+            let advice = "`unke check` on the list's file explains each";
+            warn_once(
+                comm,
+                format!(
+                    "{} keys or their values are unknown: {}; {advice}",
+                    notes.len(),
+                    paths.join(", ")
+                ),
+            );
+        }
     }
     Ok(configuration)
 }

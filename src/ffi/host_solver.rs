@@ -6,8 +6,7 @@ use cxx::{SharedPtr, UniquePtr};
 
 use super::bridge::ffi;
 use crate::error::{Result, error};
-use crate::linalg::BlockMatrix;
-use crate::local::{Factors, HostSolvers, ListPath};
+use crate::local::{Factors, HostMatrix, HostSolvers, ListPath};
 use crate::{Mode, MultiVector, Operator, Scalar};
 
 // SAFETY: a preconditioner that calls the host has no thread pool (see `rules::threads`) and is
@@ -24,11 +23,17 @@ struct Callback {
 }
 
 pub fn host_solvers<T: Scalar>(host: SharedPtr<ffi::HostSolvers>) -> Arc<HostSolvers<T>> {
-    Arc::new(move |path: &ListPath, matrix: &BlockMatrix<T>| -> Result<Factors<T>> {
-        let rows = matrix.scalar_rows();
+    Arc::new(move |path: &ListPath, matrix: &HostMatrix<T>| -> Result<Factors<T>> {
+        let HostMatrix { rows, is_distributed } = matrix;
         let (columns, values): (Vec<u32>, Vec<T>) = rows.items().iter().copied().unzip();
         let solver = host
-            .build(&path.names, rows.offsets(), &columns, bytemuck::cast_slice(&values))
+            .build(
+                &path.names,
+                rows.offsets(),
+                &columns,
+                bytemuck::cast_slice(&values),
+                *is_distributed,
+            )
             .map_err(|cause| {
                 error!(
                     Parameter,

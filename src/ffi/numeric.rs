@@ -13,7 +13,7 @@ use crate::error::{Error, Result, ensure, error};
 use crate::linalg::Structure;
 use crate::local::HostSolvers;
 use crate::problem::{Description, Problem};
-use crate::schwarz::check_robin_parameter;
+use crate::schwarz::{Entries, check_robin_parameter};
 use crate::threads::Threads;
 use crate::{
     CoarseMatrices, Complex64, Convergence, ElementMatrices, GeometricOverlap, Hierarchy,
@@ -38,6 +38,8 @@ pub struct LevelMatrix {
 #[derive(Clone, Copy)]
 pub enum Product {
     Preconditioner(Mode),
+    /// The same, where the caller has seen that the vectors fit on all ranks.
+    Checked(Mode),
     Matrix,
 }
 
@@ -72,6 +74,8 @@ pub trait Numeric {
         levels: &[&LevelMatrix],
         options: &MultigridOptions,
     ) -> Result<()>;
+    /// `Φ` if it is the `basis`, else the coarse matrix. The shape is this rank's coarse rows, twice.
+    fn coarse_entries(&mut self, basis: bool) -> Result<Triplets>;
     fn levels(&self) -> Vec<LevelSize>;
     /// Not collective.
     fn plan(&self) -> Result<Plan>;
@@ -209,6 +213,16 @@ impl<T: Scalar> Numeric for Typed<T> {
         Ok(())
     }
 
+    fn coarse_entries(&mut self, basis: bool) -> Result<Triplets> {
+        let schwarz = self.solver.as_mut().ok_or_else(not_computed)?.preconditioner_mut();
+        let Entries { owned_coarse_rows, entries } =
+            if basis { schwarz.coarse_basis() } else { schwarz.coarse_matrix() }?;
+        let (places, values): (_, Vec<T>) =
+            entries.into_iter().map(|(row, column, value)| ((row, column), value)).unzip();
+        let shape = (owned_coarse_rows, owned_coarse_rows);
+        Ok(Triplets { shape, places, values: cast_slice(&values).to_vec() })
+    }
+
     fn levels(&self) -> Vec<LevelSize> {
         let of_cycle = self.multigrid.as_ref().map(Multigrid::levels);
         of_cycle.or(self.solver.as_ref().map(Solver::levels)).unwrap_or_default()
@@ -235,7 +249,7 @@ impl<T: Scalar> Numeric for Typed<T> {
     fn apply(&mut self, product: Product) -> Result<()> {
         if let Some(multigrid) = &self.multigrid {
             return match product {
-                Product::Preconditioner(mode) => {
+                Product::Preconditioner(mode) | Product::Checked(mode) => {
                     multigrid.apply(mode, &self.input, &mut self.output)
                 }
                 Product::Matrix => multigrid.multiply(&self.input, &mut self.output),
@@ -244,6 +258,7 @@ impl<T: Scalar> Numeric for Typed<T> {
         let schwarz = self.solver.as_ref().ok_or_else(not_computed)?.preconditioner();
         match product {
             Product::Preconditioner(mode) => schwarz.apply(mode, &self.input, &mut self.output),
+            Product::Checked(mode) => schwarz.apply_trusting(mode, &self.input, &mut self.output),
             Product::Matrix => schwarz.multiply(&self.input, &mut self.output),
         }
     }

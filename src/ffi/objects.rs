@@ -121,8 +121,9 @@ impl Objects<'_> {
                 description.rows[row] =
                     Row { node, field, component, dofs: nodes.dofs as u32, ..Row::zeroed() };
             }
-            let positions = (block.coordinates.given && needs_places)
-                .then(|| self.coordinates(&block.coordinates, &nodes, &name("coordinates")));
+            let positions = (block.coordinates.given && needs_places).then(|| {
+                self.coordinates(&block.coordinates, &members, &nodes, &name("coordinates"))
+            });
             // Boxes are only a help, so one level does without coordinates that do not fit.
             if let Some(positions) =
                 positions.filter(|found| two_levels || found.is_ok()).transpose()?
@@ -348,7 +349,30 @@ impl Objects<'_> {
     }
 
     /// One row for each member.
-    fn coordinates(&self, table: &Table, nodes: &Nodes, name: &str) -> Result<MultiVector<f64>> {
+    fn coordinates(
+        &self,
+        table: &Table,
+        members: &Members,
+        nodes: &Nodes,
+        name: &str,
+    ) -> Result<MultiVector<f64>> {
+        let is_on_rows = nodes.dofs > 1
+            && table.columns <= 3
+            && self.comm.range(table.ids.iter().copied())
+                == self.comm.range(members.ids.iter().copied());
+        // Either each row has its node's place, or as FROSch reads them the first ids are the nodes'.
+        if is_on_rows {
+            let of_rows = self.look_up(table, 1, &members.ids, name)?;
+            let mut first_rows = FxHashMap::default();
+            let agrees = |(row, &(node, _)): (usize, &(i64, u32))| {
+                let first = *first_rows.entry(node).or_insert(row);
+                (0..table.columns)
+                    .all(|axis| of_rows.column(axis)[row] == of_rows.column(axis)[first])
+            };
+            if !self.comm.any(!nodes.places.iter().enumerate().all(agrees)) {
+                return Ok(of_rows);
+            }
+        }
         let base = match nodes.naming {
             Naming::FromSmallest => {
                 self.comm.range(table.ids.iter().copied()).map_or(0, |(first, _)| first)
@@ -366,7 +390,7 @@ impl Objects<'_> {
                 nodes.dofs
             );
             keys.iter_mut().for_each(|key| *key = table.ids[*key as usize]);
-        } else if nodes.naming == Naming::FromSmallest {
+        } else if nodes.naming == Naming::FromSmallest && !is_on_rows {
             // Coordinates of too many nodes would all be found, and be those of the wrong nodes.
             let (needed, given) =
                 (self.comm.range(keys.iter().copied()), self.comm.range(table.ids.iter().copied()));

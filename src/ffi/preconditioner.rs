@@ -15,7 +15,7 @@ use super::opaque::{Elements, List, Mesh, Preconditioner};
 use crate::comm::{Comm, Group};
 use crate::error::{Result, ensure, error};
 use crate::linalg::Structure;
-use crate::parameters::Caller;
+use crate::parameters::{Caller, Distributed};
 use crate::problem::{Description, Row};
 use crate::{Complex64, KrylovMethod, KrylovOptions, Mode};
 
@@ -51,11 +51,18 @@ impl Preconditioner {
             agree(&comm, failure)?;
             let assumed = if setting.symmetric { KrylovMethod::Cg } else { KrylovMethod::Gmres };
             let host = Some(host).filter(|host| !host.is_null());
+            let has = |name| !setting.complex && host.as_ref().is_some_and(|host| host.has(name));
+            let distributed = Distributed {
+                mumps: has("mumps"),
+                superlu: has("superludist"),
+                muelu: has("muelu"),
+            };
+            let caller = Caller { distributed, ..Caller::within(&solver.0, assumed) };
             let numeric = match setting.complex {
                 true => Typed::<Complex64>::boxed(host.map(host_solvers)),
                 false => Typed::<f64>::boxed(host.map(host_solvers)),
             };
-            let engine = Engine::new(comm, &list.0, Caller::within(&solver.0, assumed), numeric)?;
+            let engine = Engine::new(comm, &list.0, caller, numeric)?;
             Ok(Box::new(Preconditioner { engine, graph: 0 }))
         })
     }
@@ -187,6 +194,13 @@ impl Preconditioner {
         guarded(|| self.engine.plan(format))
     }
 
+    pub fn coarse_entries(&mut self, basis: bool) -> Result<ffi::Triplets> {
+        let Triplets { shape: (height, width), places, values } =
+            guarded(|| self.engine.numeric.coarse_entries(basis))?;
+        let (rows, columns) = places.into_iter().unzip();
+        Ok(ffi::Triplets { height, width, rows, columns, values })
+    }
+
     pub fn levels(&self) -> Vec<ffi::LevelSize> {
         let size = |crate::LevelSize { rows, subdomains }| ffi::LevelSize { rows, subdomains };
         self.engine.numeric.levels().into_iter().map(size).collect()
@@ -200,10 +214,17 @@ impl Preconditioner {
         self.engine.numeric.output(rows, columns)
     }
 
-    pub fn apply(&mut self, adjoint: bool, rows: usize, columns: usize) -> Result<&[f64]> {
+    pub fn apply(
+        &mut self,
+        adjoint: bool,
+        rows: usize,
+        columns: usize,
+        checked: bool,
+    ) -> Result<&[f64]> {
         let mode = if adjoint { Mode::Adjoint } else { Mode::Forward };
         self.solutions(rows, columns);
-        guarded(|| self.engine.numeric.apply(Product::Preconditioner(mode)))?;
+        let product = if checked { Product::Checked(mode) } else { Product::Preconditioner(mode) };
+        guarded(|| self.engine.numeric.apply(product))?;
         Ok(self.solutions(rows, columns))
     }
 

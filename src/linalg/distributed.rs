@@ -148,6 +148,18 @@ impl<T: Scalar> DistributedMatrix<T> {
         Self { pattern, values, on_edge, threads, extended: RefCell::default() }
     }
 
+    /// The owned rows, where rows and columns count from 0, rank after rank. Collective.
+    pub fn numbered_rows(&self) -> Jagged<(u32, T)> {
+        let Pattern { comm, local, row_halo, .. } = &*self.pattern;
+        let (rows, mut entries) = (self.pattern.owned_rows(), Vec::new());
+        let mut ids: Vec<_> = (comm.sum_below(rows) as u32..).take(rows).collect();
+        ids.extend(row_halo.fetch(|row| ids[row]));
+        local.for_each_entry(0..self.pattern.owned_nodes(), |row, column, place| {
+            entries.push((row, (ids[column], self.values[place])))
+        });
+        Jagged::grouped(rows, entries.iter().copied())
+    }
+
     pub fn threads(&self) -> &Threads {
         &self.threads
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Factors, LocalMatrix, LocalSolver};
 use crate::error::Result;
-use crate::linalg::BlockMatrix;
+use crate::jagged::Jagged;
 use crate::parameter_list::ParameterList;
 use crate::scalar::Scalar;
 
@@ -23,8 +23,16 @@ impl fmt::Debug for ListPath {
     }
 }
 
+/// The `(column, value)` entries in this rank's rows.
+#[cfg_attr(not(feature = "bridge"), expect(dead_code, reason = "only the bridge has a host"))]
+pub struct HostMatrix<T> {
+    pub rows: Jagged<(u32, T)>,
+    /// Whether all ranks have a share of it, and count their rows from 0 one after another.
+    pub is_distributed: bool,
+}
+
 /// Builds the host's own solver for a matrix.
-pub type HostSolvers<T> = dyn Fn(&ListPath, &BlockMatrix<T>) -> Result<Factors<T>> + Send + Sync;
+pub type HostSolvers<T> = dyn Fn(&ListPath, &HostMatrix<T>) -> Result<Factors<T>> + Send + Sync;
 
 pub struct Hosted<T: Scalar> {
     pub path: ListPath,
@@ -33,6 +41,9 @@ pub struct Hosted<T: Scalar> {
 
 impl<T: Scalar> LocalSolver<T> for Hosted<T> {
     fn factorize(&self, matrix: LocalMatrix<'_, T>) -> Result<Factors<T>> {
-        (self.build)(&self.path, &matrix.blocks)
+        (self.build)(
+            &self.path,
+            &HostMatrix { rows: matrix.blocks.scalar_rows(), is_distributed: false },
+        )
     }
 }

@@ -10,6 +10,6 @@ mod phases;
 mod solver;
 
 pub use choice::InnerSolver;
-pub use host::{HostSolvers, ListPath};
+pub use host::{HostMatrix, HostSolvers, ListPath};
 pub use phases::{Context, Scratch, Setting};
 pub use solver::{Factors, LocalMatrix, LocalPattern, LocalSolver, Symbolic};

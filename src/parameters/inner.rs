@@ -1,6 +1,6 @@
 //! From the solver lists of Amesos, Ifpack2, Belos, MueLu and Stratimikos to inner solvers.
 
-use super::reader::{Reader, number, wrong};
+use super::reader::{Distributed, Reader, number, wrong};
 use crate::error::Result;
 use crate::local::ListPath;
 use crate::parameter_list::{ParameterList, Value};
@@ -64,13 +64,11 @@ pub fn solver(list: &Reader<'_>) -> Result<InnerSolver> {
         || Ok::<_, crate::Error>(Foreign { list: list.foreign(&kind)?, path: list.path_to(&kind) });
     let name_or =
         |default: &str| if list.has("Solver") { list.text("Solver") } else { Ok(default.into()) };
-    let host = InnerSolver::Trilinos(ListPath { names: list.path.clone(), list: list.contents() });
+    let host = of_the_host(list);
     match kind.as_str() {
         "Amesos" | "Amesos2" => {
-            let name = name_or("Klu")?.to_lowercase().replace(['_', '-'], "");
-            let name = name.trim_start_matches("amesos2").trim_start_matches("amesos");
             let expected = "the name of an Amesos or Amesos2 solver, such as Klu, Umfpack or Mumps";
-            if DIRECT_NAMES.contains(&name) {
+            if DIRECT_NAMES.contains(&direct_name(&name_or("Klu")?).as_str()) {
                 let is_single = list.text("Factor Precision")? == "Single";
                 Ok(if is_single { InnerSolver::Direct(Precision::Single) } else { DIRECT })
             } else {
@@ -113,6 +111,29 @@ pub fn solver(list: &Reader<'_>) -> Result<InnerSolver> {
         // FROSch on a single subdomain is a direct solve.
         _ => Ok(DIRECT),
     }
+}
+
+/// The solver of this list, if the host has it and it runs on several ranks.
+pub fn distributed_solver(list: &Reader<'_>) -> Result<Option<InnerSolver>> {
+    let Distributed { mumps, superlu, muelu } = list.distributed;
+    Ok(match list.text("SolverType")?.as_str() {
+        "MueLu" if muelu => Some(solver(list)?),
+        "Amesos" | "Amesos2" => match direct_name(&list.text("Solver")?).as_str() {
+            "mumps" if mumps => Some(of_the_host(list)),
+            "superludist" if superlu => Some(of_the_host(list)),
+            _ => None,
+        },
+        _ => None,
+    })
+}
+
+fn of_the_host(list: &Reader<'_>) -> InnerSolver {
+    InnerSolver::Trilinos(ListPath { names: list.path.clone(), list: list.contents() })
+}
+
+fn direct_name(name: &str) -> String {
+    let name = name.to_lowercase().replace(['_', '-'], "");
+    name.trim_start_matches("amesos2").trim_start_matches("amesos").into()
 }
 
 /// The Krylov method of a Stratimikos list, or of a list in the style of FROSch's own tests.

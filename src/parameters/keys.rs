@@ -3,7 +3,9 @@
 
 use super::names;
 use Effect::{Added, Honoured, Inert, Substituted};
-use Kind::{Choice, Count, Flag, Foreign, List, Numbered, Object, Real, Signed, Text};
+use Kind::{
+    Choice, Count, Flag, Foreign, List, Numbered, Object, Open, Real, Signed, Switch, Text,
+};
 
 /// A kind of list.
 pub struct Section {
@@ -25,6 +27,8 @@ pub struct Key {
 #[derive(Clone, Copy)]
 pub enum Kind {
     Flag,
+    /// A flag, or a word of the application's own, which counts as false.
+    Switch,
     /// An integer of at least this value.
     Count(i64),
     /// A number that is not negative.
@@ -32,6 +36,8 @@ pub enum Kind {
     /// Any finite number.
     Signed,
     Choice(&'static [&'static str]),
+    /// A choice where FROSch takes any other word for this one.
+    Open(&'static [&'static str], &'static str),
     Text,
     /// A C++ object.
     Object,
@@ -93,6 +99,7 @@ const NULL_SPACES: &[&str] = &[
     "Stokes",
     "LaplaceBlocks",
     "Stokes-Feat-Pres-P1Disc",
+    "Stokes-Feat-P1Disc",
 ];
 const SOLVER_TYPES: &[&str] = &[
     "Amesos",
@@ -135,7 +142,7 @@ sections! {
         Honoured "CoarseOperator Type": Choice(&["IPOUHarmonicCoarseOperator", "GDSWCoarseOperator", "RGDSWCoarseOperator"]), "IPOUHarmonicCoarseOperator",
             "Which list describes the coarse level. If absent, the one of them that is there.";
         Honoured "Overlap": Count(0), "1", "Layers of nodes, or of cells, added to each subdomain; on coarse levels, layers of subdomains.";
-        Honoured "Level Combination": Choice(&names::LEVEL_COMBINATIONS.names), "Additive",
+        Honoured "Level Combination": Open(&names::LEVEL_COMBINATIONS.names, "Additive"), "Additive",
             "Multiplicative solves the coarse problem first. Balanced, which FROSch lacks, is its symmetric form and replaces it under CG, except within a symmetric sweep.";
         Honoured "Dimension": Count(1), "", "Further columns of the coordinates are ignored, unless the rigid body modes need them.";
         Honoured "DofsPerNode": Count(1), "1", "Unknowns a node, which by default follow from any maps or coordinates, or for automatic subdomains from the values.";
@@ -143,10 +150,10 @@ sections! {
             "Whether global ids run through a node's unknowns first, or through the nodes. Custom needs `Dofs Maps Vector`.";
         Honoured "Null Space Type": Choice(NULL_SPACES), "Laplace",
             "For the IPOU operator: constants (Laplace, LaplaceBlocks, Stokes), rigid body modes, the vectors given, or constants with only the first unknown of each pressure node.";
-        Honoured "Recycling": Flag, "false", "Whether Stratimikos updates the preconditioner for a new matrix, keeping what the `Reuse` keys allow.";
+        Honoured "Recycling": Switch, "false", "Whether Stratimikos updates the preconditioner for a new matrix, keeping what the `Reuse` keys allow.";
         Added "Verbose": Flag, "false", "Whether the first rank prints the plan after a set-up that has changed it.";
         Honoured "Repeated Map": Object, "", "The rows that a rank's elements touch. Without it the interface comes from the matrix.";
-        Honoured "Coordinates List": Object, "", "A multivector on a map of nodes, unique or repeated.";
+        Honoured "Coordinates List": Object, "", "A multivector on a map of nodes or of rows, unique or repeated.";
         Honoured "Null Space": Object, "", "A multivector on a map of rows, unique or repeated.";
         Honoured "Repeated Map Vector": Object, "", "A repeated map for each block. Each counts from 0, or all use the matrix's ids.";
         Honoured "DofsPerNode Vector": Object, "", "Unknowns a node for each block.";
@@ -171,6 +178,7 @@ sections! {
         Added "Combine": Choice(&names::COMBINES.names), "", "As `Combine Values in Overlap`, but keeps unke's defaults. Sweep solves on the subdomains in turn, Symmetric Sweep forward and back for CG, and Multiplicative within each rank.";
         Added "First Layer": Choice(&names::FIRST_LAYERS.names), "", "With a coarse space, the first layer of overlap: the neighbours of the subdomain with its interface, as in FROSch; those of its own nodes; or the interface alone.";
         Added "Coarse Space": Choice(&names::SPACES.names), "", "The space of every block that has one; Spectral and GenEO span all blocks, and Aggregation makes each node a subdomain. It keeps unke's defaults.";
+        Added "Velocity Slopes": Flag, "", "Whether GDSW gives the velocities of a flow several functions along a long entity. If unset, it does unless the list names a method of FROSch's.";
         Added "Restriction": Choice(&names::RESTRICTIONS.names), "", "For Aggregation: the transpose of the prolongation, as CG needs, or sums over the aggregates, which suit convection.";
         Added "Splitting": Choice(&names::SPLITTINGS.names), "", "Auxiliary Spaces is for edge elements. The flows are block triangular, and differ in the Schur complement. Each part gets a plan of its own, whatever the other keys say of the method.";
         Added "Spectral Threshold": Real, "", "Modes with a larger ratio of energies are kept. If unset, 0.025 for Spectral and 3 for GenEO.";
@@ -179,10 +187,10 @@ sections! {
         Added "Expected Solves": Count(1), "1", "How many right-hand sides will be solved for with each matrix. With more, the plan may factor it whole.";
         Added "Subdomain Size": Count(1), "", "Subdomains of about this many rows: boxes if all nodes have coordinates, else METIS parts.";
         Added "Subdomains": Count(1), "", "The number of subdomains over all ranks.";
-        Added "Levels": Count(1), "", "The number of levels. Those without a list of their own follow the last that has one.";
+        Added "Levels": Count(1), "", "The number of levels. Those without a list of their own follow the last that has one. If unset, a direct coarse solve of over 20,000 rows becomes a further level.";
         Added "Threads": Count(0), "1", "Threads a rank; 0 for the rank's share of its cores.";
         Added "Memory Limit": Count(1), "", "The MiB a rank that the plan may count on for factoring the whole matrix. If unset, the rank's share of what the system allows.";
-        Added "Factor Precision": Choice(&names::PRECISIONS.names), "Double", "How subdomain factors are stored, or in a solver list its own. Their arithmetic is double.";
+        Added "Factor Precision": Choice(&names::PRECISIONS.names), "", "Of the subdomain factors, or in a solver list of its own. Solves with them are in double. If unset, a FROSch list has Double on subdomains of under 2,000 rows.";
         Added "Whole Factor Precision": Choice(&names::PRECISIONS.names), "", "Of the arithmetic and the storage, where a matrix of over 6,000 rows is one subdomain. Single needs a few iterations. If unset, it is Single only where the plan factors for waves or edge elements.";
         Substituted "Use Half Precision": Flag, "false", "Subdomain factors are stored in single precision; all else stays double.";
         Inert "Level ID": Count(0), "", "Levels know their depth.";
@@ -191,7 +199,7 @@ sections! {
         Inert "Main Map Vector": Object, "", "Coarse levels build their own maps.";
     }
     OVERLAPPING "Overlapping operator" {
-        Honoured "Combine Values in Overlap": Choice(&["Full", "Restricted", "Averaging"]), "Restricted", "Only Full is symmetric, as CG needs.";
+        Honoured "Combine Values in Overlap": Open(&["Full", "Restricted", "Averaging", "Scaled"], "Averaging"), "Restricted", "Only Full is symmetric, as CG needs. Scaled is Averaging.";
         Honoured "Solver": List(&SOLVER), "", "The solver on the subdomains.";
         Inert "Adding Layers Strategy": Choice(&["CrsGraph", "CrsMatrix", "Old"]), "", "All strategies give the same overlap.";
         Inert "Reuse: Symbolic Factorization": Flag, "", "Symbolic work is kept whenever the pattern is.";
@@ -207,15 +215,19 @@ sections! {
         Honoured "Test Unconnected Interface": Flag, "true", "Whether an entity in several pieces is split.";
         Honoured "Reuse: Coarse Basis": Flag, "true", "Whether an update keeps the coarse basis.";
         Honoured "Reuse: Coarse Matrix": Flag, "false", "Whether an update that keeps the basis also keeps the coarse matrix.";
+        Honoured "Store Phi": Flag, "false", "Whether Stratimikos and FROSch's classes write the coarse basis into this list, as `RCP(Phi)`.";
+        Honoured "Store Coarse Matrix": Flag, "false", "Likewise the coarse matrix, as `RCP(Coarse Matrix)`.";
         Honoured "Extensions: Remove Coupling": Flag, "false", "Whether the extension ignores some couplings.";
         Honoured "Extensions: Coupling IDs to Remove": Text, "", "An n x 4 array: block and component of the row, then of the column, from 0.";
         Inert "Reuse: Coarse Matrix Symbolic Factorization": Flag, "", "Symbolic work is kept whenever the pattern is.";
         Inert "Skip DetectLinearDependencies": Flag, "", "Dependent functions are always pruned; it is cheap.";
-        Inert "Phi: Dropping Threshold": Real, "", "The basis is kept in dense blocks, so nothing is dropped.";
-        Inert "Phi: Orthogonalization Threshold": Real, "", "Pruning follows the rounding errors of the null space.";
+        Inert "Phi: Dropping Threshold": Signed, "", "The basis is kept in dense blocks, so nothing is dropped.";
+        Inert "Phi: Orthogonalization Threshold": Signed, "", "Pruning follows the rounding errors of the null space.";
         Inert "Use Triple MatrixMultiply": Flag, "", "The coarse matrix is summed subdomain by subdomain.";
-        Inert "Store Phi": Flag, "", "Nothing is written to the list.";
-        Inert "Store Coarse Matrix": Flag, "", "Nothing is written to the list.";
+        Inert "Remove Dirichlet Nodes": Flag, "", "Coarse functions always vanish in Dirichlet rows.";
+        Inert "RCP(Phi)": Object, "", "What `Store Phi` has written.";
+        Inert "RCP(Coarse Matrix)": Object, "", "What `Store Coarse Matrix` has written.";
+        Inert "bool(CoarseSolveComm)": Flag, "", "Likewise.";
         Inert "InterfacePartitionOfUnity": Foreign, "", "Only that of a block counts.";
         Inert "Level ID": Count(0), "", "Levels know their depth.";
     }
@@ -275,7 +287,7 @@ sections! {
         Honoured "Leafs": Flag, "false", "For GDSW*.";
     }
     DISTRIBUTION "Distribution" {
-        Honoured "NumProcs": Count(0), "1", "The number of subregions of a further level; 0 for one a rank. Any other coarse solver runs on one rank.";
+        Honoured "NumProcs": Count(0), "1", "The subregions of a further level, or the ranks of MueLu and of the host's MUMPS or SuperLU_DIST; 0 for all. Any other coarse solver runs on one rank.";
         Honoured "Factor": Real, "0", "Divides `NumProcs`, unless it is 0.";
         Substituted "Type": Choice(&["linear", "ZoltanDual", "Zoltan2"]), "linear", "Subregions always come from the graph of the subdomains.";
         Inert "GatheringSteps": Count(0), "", "Coarse vectors move in one step.";
@@ -296,6 +308,8 @@ sections! {
         Honoured "FROSchPreconditioner": List(&NESTED), "", "A further level.";
         Inert "Amesos": Foreign, "", "The direct solver chooses its own settings.";
         Inert "Amesos2": Foreign, "", "The direct solver chooses its own settings.";
+        Inert "RILUK: use reordering": Flag, "", "ILU(k) keeps the order of the global ids.";
+        Inert "RILUK: reordering list": Foreign, "", "Likewise.";
         Inert "Build Repeated Map": Flag, "", "Coarse levels build their own maps.";
     }
     NESTED "Further level" also PRECONDITIONER {

@@ -16,6 +16,8 @@ mod yaml;
 use std::io::Read;
 use std::path::Path;
 
+#[cfg(feature = "bridge")]
+pub(crate) use reader::Distributed;
 pub use reader::{Note, NoteKind};
 pub(crate) use translate::Caller;
 pub use translate::Configuration;
@@ -45,7 +47,11 @@ impl Configuration {
         let root = parse(source)?;
         let found = lists_in(&root)?;
         let translate = |(path, list, krylov)| {
-            Self::translate(list, path, Caller { krylov, assumed: KrylovMethod::Gmres })
+            Self::translate(
+                list,
+                path,
+                Caller { krylov, assumed: KrylovMethod::Gmres, distributed: Default::default() },
+            )
         };
         found.into_iter().map(translate).collect()
     }

@@ -44,6 +44,14 @@ impl fmt::Display for Note {
 /// The paths of the keys that translation has asked for.
 pub type Asked = RefCell<BTreeSet<Vec<String>>>;
 
+/// Which solvers the host has that run on several ranks.
+#[derive(Clone, Copy, Default)]
+pub struct Distributed {
+    pub mumps: bool,
+    pub superlu: bool,
+    pub muelu: bool,
+}
+
 /// A list, present or not, seen as one section of the table.
 #[derive(Clone)]
 pub struct Reader<'a> {
@@ -51,11 +59,17 @@ pub struct Reader<'a> {
     section: &'static Section,
     pub path: Vec<String>,
     asked: &'a Asked,
+    pub distributed: Distributed,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(list: &'a ParameterList, section: &'static Section, asked: &'a Asked) -> Self {
-        Self { list: Some(list), section, path: Vec::new(), asked }
+    pub fn new(
+        list: &'a ParameterList,
+        section: &'static Section,
+        asked: &'a Asked,
+        distributed: Distributed,
+    ) -> Self {
+        Self { list: Some(list), section, path: Vec::new(), asked, distributed }
     }
 
     pub fn contents(&self) -> ParameterList {
@@ -90,14 +104,17 @@ impl<'a> Reader<'a> {
 
     /// A text or a choice.
     pub fn text(&self, name: &str) -> Result<String> {
-        Ok(self.value(name)?.and_then(text).unwrap_or(self.key(name).default.into()))
+        let (key, given) = (self.key(name), self.value(name)?);
+        let taken =
+            given.and_then(|value| taken_for(key.kind, value).map(Into::into).or(text(value)));
+        Ok(taken.unwrap_or(key.default.into()))
     }
 
     pub fn sublist(&self, name: &str) -> Result<Self> {
         let (Kind::List(section) | Kind::Numbered(section)) = self.key(name).kind else {
             unreachable!("{name} is no list")
         };
-        Ok(Self { list: self.foreign(name)?, section, path: self.path_to(name), asked: self.asked })
+        Ok(Self { list: self.foreign(name)?, section, path: self.path_to(name), ..*self })
     }
 
     /// The lists 1, 2, and so on within `name`, up to the last that is there.
@@ -151,7 +168,17 @@ impl<'a> Reader<'a> {
                 Effect::Inert => self.value(name).map(|_| note(NoteKind::NoEffect, key.meaning))?,
                 _ if !used => note(NoteKind::NoEffect, "The selected method does not use it."),
                 Effect::Substituted => note(NoteKind::Substituted, key.meaning),
-                Effect::Honoured | Effect::Added => {}
+                Effect::Honoured | Effect::Added => {
+                    if let Some(taken) = taken_for(key.kind, value) {
+                        let expected = key.kind;
+                        note(
+                            NoteKind::Unknown,
+                            &format!(
+                                "Unknown value {value}, taken for {taken}. It should be {expected}."
+                            ),
+                        );
+                    }
+                }
             }
             match (key.kind, value) {
                 (Kind::List(_), _) if used => self.sublist(name)?.notes(notes)?,
@@ -188,8 +215,9 @@ impl<'a> Reader<'a> {
             (Kind::Choice(choices), _) => {
                 text(value).is_some_and(|text| choices.contains(&text.as_str()))
             }
-            (Kind::Text, _) => text(value).is_some(),
-            (Kind::Flag, Value::Flag(_))
+            (Kind::Text | Kind::Open(..), _) => text(value).is_some(),
+            (Kind::Flag | Kind::Switch, Value::Flag(_))
+            | (Kind::Switch, Value::Text(_))
             | (Kind::Object, _)
             | (Kind::List(_) | Kind::Numbered(_) | Kind::Foreign, Value::List(_)) => true,
             _ => false,
@@ -216,6 +244,17 @@ fn text(value: &Value) -> Option<String> {
     match value {
         Value::Text(text) => Some(text.trim().into()),
         other => number(other).map(|number| number.to_string()),
+    }
+}
+
+/// What a value counts as that means nothing, but that FROSch runs with.
+fn taken_for(kind: Kind, value: &Value) -> Option<&'static str> {
+    match (kind, value) {
+        (Kind::Open(choices, otherwise), _) if !choices.contains(&text(value)?.as_str()) => {
+            Some(otherwise)
+        }
+        (Kind::Switch, Value::Text(_)) => Some("false"),
+        _ => None,
     }
 }
 
@@ -249,11 +288,13 @@ fn unknown(name: &str, section: &Section) -> String {
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Flag => f.write_str("true or false"),
+            Self::Flag | Self::Switch => f.write_str("true or false"),
             Self::Count(least) => write!(f, "an integer from {least}"),
             Self::Real => f.write_str("a number from 0"),
             Self::Signed => f.write_str("a number"),
-            Self::Choice(choices) => write!(f, "one of {}", choices.join(", ")),
+            Self::Choice(choices) | Self::Open(choices, _) => {
+                write!(f, "one of {}", choices.join(", "))
+            }
             Self::Text => f.write_str("a string"),
             Self::Object => f.write_str("an object"),
             Self::List(_) | Self::Numbered(_) | Self::Foreign => f.write_str("a list"),

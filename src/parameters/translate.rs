@@ -6,7 +6,7 @@ use super::names::{
     COMBINES, ENTITIES, FIRST_LAYERS, LEVEL_COMBINATIONS, NULL_SPACES, ORDERINGS, PRECISIONS,
     RESTRICTIONS, REUSES, SPACES, SPLITTINGS,
 };
-use super::reader::{Asked, Note, Reader};
+use super::reader::{Asked, Distributed, Note, Reader};
 use crate::coarse::{Coupling, Modes};
 use crate::error::Result;
 use crate::parameter_list::ParameterList;
@@ -50,13 +50,14 @@ pub struct Caller {
     pub krylov: Option<KrylovMethod>,
     /// The method that the defaults must suit, if `krylov` is unknown.
     pub assumed: KrylovMethod,
+    pub distributed: Distributed,
 }
 
 #[cfg(feature = "bridge")]
 impl Caller {
     /// For a list that is part of the Stratimikos list `solver`.
     pub fn within(solver: &ParameterList, assumed: KrylovMethod) -> Self {
-        Self { krylov: inner::belos_method(solver), assumed }
+        Self { krylov: inner::belos_method(solver), assumed, distributed: Distributed::default() }
     }
 }
 
@@ -80,8 +81,12 @@ impl Configuration {
     ) -> Result<Self> {
         let asked = Asked::default();
         let describes_solver = list.get("SolverType").is_some();
-        let reader =
-            Reader::new(list, if describes_solver { &SOLVER } else { &PRECONDITIONER }, &asked);
+        let reader = Reader::new(
+            list,
+            if describes_solver { &SOLVER } else { &PRECONDITIONER },
+            &asked,
+            caller.distributed,
+        );
         let options = if describes_solver {
             match further_level(&reader)? {
                 Some(options) => options,
@@ -127,7 +132,7 @@ fn frosch_defaults() -> Options {
         local_solver: crate::InnerSolver::Direct(Precision::Double),
         levels: Some(1),
         threads: Some(1),
-
+        has_slopes: false,
         ..Options::default()
     }
 }
@@ -145,9 +150,15 @@ fn tuned_method(list: &Reader<'_>, caller: Caller) -> Result<Options> {
 fn frosch_method(list: &Reader<'_>, kind: &str) -> Result<Options> {
     let mut options = frosch_defaults();
     let first_level = list.sublist(&first_level_name(list)?)?;
-    options.combine =
-        COMBINES.value(&first_level.text("Combine Values in Overlap")?).unwrap_or(options.combine);
-    options.local_solver = inner::solver(&first_level.sublist("Solver")?)?;
+    options.combine = COMBINES
+        .value(&first_level.text("Combine Values in Overlap")?)
+        .unwrap_or(Combine::Averaging);
+    let solver = first_level.sublist("Solver")?;
+    options.local_solver = inner::solver(&solver)?;
+    // FROSch has no words for these two. A saved plan, which has "Combine", leaves nothing open.
+    let is_open = |key| !list.has(key) && !list.has("Combine");
+    options.may_round = is_open("Factor Precision") && !solver.has("Factor Precision");
+    options.may_deepen = is_open("Levels");
 
     let present = COARSE_OPERATORS.into_iter().find(|name| list.has(name));
     let operator = match (kind, present) {
@@ -193,6 +204,9 @@ fn with_added_keys(mut options: Options, list: &Reader<'_>) -> Result<Options> {
     options.has_robin_parameter = list.has("Alpha") || list.has("Alpha Imaginary");
     options.absorbs =
         list.has("Absorbing Cuts").then(|| list.flag("Absorbing Cuts")).transpose()?;
+    if list.has("Velocity Slopes") {
+        options.has_slopes = list.flag("Velocity Slopes")?;
+    }
     options.combine = COMBINES.value(&list.text("Combine")?).unwrap_or(options.combine);
     options.first_layer = FIRST_LAYERS.value(&list.text("First Layer")?);
     options.restriction = RESTRICTIONS.value(&list.text("Restriction")?);
@@ -268,18 +282,27 @@ fn add_coarse_level(options: &mut Options, operator: &str, list: &Reader<'_>) ->
     let distribution = list.sublist("Distribution")?;
     distribution.text("Type")?;
     let (processes, factor) = (distribution.count("NumProcs")?, distribution.real("Factor")?);
+    let ranks = match processes as f64 / if factor > 0.0 { factor } else { 1.0 } {
+        _ if processes == 0 => Subdomains::OnePerRank,
+        count => Subdomains::Count((count as usize).max(1)),
+    };
+    // The adapters act on them.
+    list.flag("Store Phi").and(list.flag("Store Coarse Matrix"))?;
     let solver = list.sublist("CoarseSolver")?;
     options.levels = Some(2);
     match further_level(&solver)? {
         Some(mut next) => {
-            if next.subdomains == Subdomains::OnePerRank && processes > 0 {
-                let divisor = if factor > 0.0 { factor } else { 1.0 };
-                next.subdomains = Subdomains::Count(((processes as f64 / divisor) as usize).max(1));
+            if next.subdomains == Subdomains::OnePerRank {
+                next.subdomains = ranks;
             }
             options.levels = next.levels.map(|levels| levels + 1);
             options.next_level = Some(Box::new(next));
         }
-        None => options.coarse_solver = inner::solver(&solver)?,
+        None => match inner::distributed_solver(&solver)?.filter(|_| ranks != Subdomains::Count(1))
+        {
+            Some(hosted) => (options.coarse_solver, options.coarse_ranks) = (hosted, Some(ranks)),
+            None => options.coarse_solver = inner::solver(&solver)?,
+        },
     }
     Ok(())
 }
@@ -403,7 +426,7 @@ fn set_null_spaces(options: &mut Options, list: &Reader<'_>) -> Result<()> {
         .iter_mut()
         .chain([&mut options.coarse])
         .for_each(|field| field.null_space = null_space);
-    if name == "Stokes-Feat-Pres-P1Disc" {
+    if name.starts_with("Stokes-Feat") {
         options.fields.resize(options.fields.len().max(2), options.coarse.clone());
         options.fields[1].null_space = NullSpace::LeadingConstant;
     }

@@ -36,6 +36,7 @@ impl Plan {
             .with_some("Alpha", is_geometric.then_some(alpha.re))
             .with_some("Alpha Imaginary", is_geometric.then_some(alpha.im))
             .with_some("Absorbing Cuts", finest.opens_cuts().then_some(true))
+            .with_some("Velocity Slopes", (!finest.sloped_fields.is_empty()).then_some(true))
             .with("Threads", finest.options.threads.unwrap_or(0));
         Ok(xml::write("Unke", &list))
     }
@@ -88,13 +89,15 @@ fn levels(plans: &[LevelPlan]) -> Result<ParameterList> {
         return Ok(own);
     }
     let coarse_solver = match plans.get(1) {
-        Some(next) if next.size.subdomains > 1 => list()
+        Some(next) if next.size.subdomains > 1 && !next.is_hosted => list()
             .with("SolverType", "FROSchPreconditioner")
             .with("Solver", kind(&next.options))
             .with("FROSchPreconditioner", levels(&plans[1..])?),
         Some(last) => solver(&last.options.local_solver)?,
         None => solver(&options.coarse_solver)?,
     };
+    let hosted = plans.get(1).filter(|next| next.is_hosted);
+    let ranks = hosted.map(|next| list().with("NumProcs", next.size.subdomains));
     let CoarseOptions { space, threshold, max_modes, .. } = options.coarse;
     let is_spectral = space.is_spectral();
     Ok(own
@@ -106,7 +109,9 @@ fn levels(plans: &[LevelPlan]) -> Result<ParameterList> {
         .with_some("Spectral Modes", is_spectral.then_some(max_modes))
         .with(
             "IPOUHarmonicCoarseOperator",
-            coarse_operator(options)?.with("CoarseSolver", coarse_solver),
+            coarse_operator(options)?
+                .with("CoarseSolver", coarse_solver)
+                .with_some("Distribution", ranks),
         ))
 }
 

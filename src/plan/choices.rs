@@ -50,6 +50,8 @@ pub struct LevelPlan {
     pub is_visited_twice: bool,
     /// Whether it is one subdomain that is worth sharing out among the ranks and threads.
     pub is_factored_by_all: bool,
+    /// Whether its subdomains are only the shares of the ranks, on which the host's solver runs.
+    pub is_hosted: bool,
     /// The method with which a few iterations are to show that the plan suits the matrix.
     pub trial: Option<KrylovMethod>,
     /// Whether another plan is to take over if the set-up finds that a splitting does not suit.
@@ -72,6 +74,7 @@ impl LevelPlan {
             sloped_fields: Vec::new(),
             is_visited_twice: false,
             is_factored_by_all: false,
+            is_hosted: false,
             trial: None,
             excessive_factor: None,
             may_give_way: false,

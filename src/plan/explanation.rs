@@ -115,7 +115,8 @@ impl Plan {
                 Choice { topic: "combine", value: combine, reason: "the parts take turns" },
             ];
         }
-        let (is_cut, is_finest) = (level.size.subdomains > 1, level.cut != Cut::Subregions);
+        let (is_cut, is_finest) =
+            (level.size.subdomains > 1 && !level.is_hosted, level.cut != Cut::Subregions);
         let corrects = is_cut && options.has_coarse_space();
         let factors = !options.aggregates();
         let all = [
@@ -166,6 +167,9 @@ impl Plan {
 
 fn subdomains(level: &LevelPlan) -> String {
     let kind = match level.cut {
+        _ if level.is_hosted => {
+            return "the whole matrix, with a share on each of its ranks".into();
+        }
         Cut::Subregions if level.is_visited_twice => return "single nodes, visited twice".into(),
         Cut::Nothing | Cut::Runs | Cut::Subregions if level.options.aggregates() => {
             return "single nodes".into();

@@ -126,6 +126,14 @@ pub struct Options {
     pub memory_limit: Option<usize>,
     /// Automatic if `None`.
     pub(crate) splitting: Option<Splitting>,
+    /// The ranks on which `coarse_solver` runs, if it is the host's and they are not just one.
+    pub(crate) coarse_ranks: Option<Subdomains>,
+    /// Whether GDSW's velocities slope along the interface, unlike FROSch's.
+    pub(crate) has_slopes: bool,
+    /// Whether large subdomains may have their factors in single precision after all.
+    pub(crate) may_round: bool,
+    /// Whether a last level that is too large for a direct solve may get levels below it after all.
+    pub(crate) may_deepen: bool,
     /// Whether `robin_parameter` counts even if it is the default.
     pub(crate) has_robin_parameter: bool,
     /// Whether the subdomains let scalar waves out. Automatic if `None`.
@@ -162,6 +170,10 @@ impl Default for Options {
             threads: None,
             memory_limit: None,
             splitting: None,
+            coarse_ranks: None,
+            has_slopes: true,
+            may_round: false,
+            may_deepen: false,
             has_robin_parameter: false,
             absorbs: None,
             whole_precision: None,

@@ -29,6 +29,19 @@ impl<T: Scalar> Schwarz<T> {
         self.apply_in_level_order(&self.matrix(), Mode::Forward, x, y)
     }
 
+    /// Without the reduction that checks the vectors, for a caller that has seen to that.
+    #[cfg(feature = "bridge")]
+    pub(crate) fn apply_trusting(
+        &self,
+        mode: Mode,
+        x: &MultiVector<T>,
+        y: &mut MultiVector<T>,
+    ) -> Result<()> {
+        self.check_computed()?;
+        MultiVector::check_pair(&crate::Comm::serial(), self.rows(), x, y)?;
+        self.apply_unchecked(self.level(), mode, x, y)
+    }
+
     /// Applies an `operator` that works in the finest level's order to the user's vectors.
     pub(crate) fn apply_in_level_order(
         &self,

@@ -27,6 +27,27 @@ impl<T: Scalar, Coarse: Operator<T>> Correction<T, Coarse> {
         Self { basis, coarse, harmonic_nodes: Vec::new(), import, vectors: RefCell::default() }
     }
 
+    /// Calls `visit(row, coarse id, value)` for what is not zero in this rank's `rows` of `Φ`. Collective.
+    #[cfg(feature = "bridge")]
+    pub fn for_each_entry(
+        &self,
+        rows: usize,
+        threads: &Threads,
+        mut visit: impl FnMut(usize, i64, T),
+    ) {
+        let first = self.basis.pattern().comm.sum_below(self.coarse.rows());
+        let ids = self.import.fetch(|row| (first + row) as i64);
+        let (mut unit, mut function) =
+            (MultiVector::zeros(ids.len(), 1), MultiVector::zeros(rows, 1));
+        for (touched, id) in ids.into_iter().enumerate() {
+            unit.values_mut()[touched] = T::ONE;
+            self.basis.prolong(&unit, &mut function, threads);
+            unit.values_mut()[touched] = T::ZERO;
+            let stored = function.values().iter().enumerate().filter(|entry| *entry.1 != T::ZERO);
+            stored.for_each(|(row, &value)| visit(row, id, value));
+        }
+    }
+
     pub fn apply(
         &self,
         mode: Mode,

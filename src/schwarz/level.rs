@@ -8,6 +8,7 @@ use std::rc::Rc;
 use super::absorption::Absorption;
 use super::combination::{Combination, Stage, Work};
 use super::correction::Correction;
+use super::hosted::HostedLevel;
 use super::null_vectors;
 use super::optimized::Optimized;
 use super::overlapping::{Cuts, Overlapping};
@@ -47,7 +48,9 @@ pub struct Level<T: Scalar> {
     dirichlet: Vec<bool>,
     /// Whether there is no coarse correction yet that an update could keep.
     fresh: bool,
-    correction: Option<Box<Correction<T, Self>>>,
+    pub correction: Option<Box<Correction<T, Self>>>,
+    /// What takes the place of the subdomain solves, if the plan says so.
+    hosted: Option<HostedLevel<T>>,
     /// Whether the coarse space waits for the subdomains' factors.
     basis_is_due: bool,
     /// For the two halves of a sweep, and for the levels.
@@ -118,6 +121,7 @@ impl<T: Scalar> Level<T> {
             dirichlet: Vec::new(),
             fresh: true,
             correction: None,
+            hosted: None,
             basis_is_due: false,
             work: Default::default(),
         };
@@ -186,6 +190,12 @@ impl<T: Scalar> Level<T> {
     pub fn factor(&mut self, given: Option<&Optimized<'_, T>>) -> Result<()> {
         let FineLevel { decomposition, values, setting, .. } = fine_level!(self);
         let phase = tracing::info_span!("factoring", level = self.depth).entered();
+        if self.plan.is_hosted {
+            let hosted =
+                HostedLevel::new(&self.matrix, &self.plan.options.local_solver, &self.context);
+            self.hosted = Some(hosted.map_err(at_level(self.depth))?);
+            return Ok(());
+        }
         let tolerated = null_vectors::tolerated(decomposition, values, self.depth);
         let cuts = match given.filter(|given| given.problems.are_optimized()) {
             Some(given) => Cuts::Robin(given),
@@ -329,6 +339,10 @@ impl<T: Scalar> Operator<T> for Level<T> {
 
     fn apply(&self, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
         let (matrix, options) = (&self.matrix, &self.plan.options);
+        if let Some(hosted) = &self.hosted {
+            hosted.apply(matrix, mode, x, y);
+            return Ok(());
+        }
         let solve = |direction| {
             move |x: &MultiVector<T>, y: &mut MultiVector<T>| {
                 self.overlapping.apply(&self.decomposition, direction, mode, x, y);

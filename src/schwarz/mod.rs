@@ -6,8 +6,11 @@ mod application;
 mod boundary;
 mod combination;
 mod correction;
+#[cfg(feature = "bridge")]
+mod export;
 mod factored;
 mod finest;
+mod hosted;
 mod level;
 mod local_problem;
 mod null_vectors;
@@ -22,6 +25,8 @@ mod smoothing;
 mod split;
 mod sweep;
 
+#[cfg(feature = "bridge")]
+pub use export::Entries;
 #[cfg(feature = "bridge")]
 pub use optimized::check_robin_parameter;
 pub use preconditioner::Schwarz;

@@ -301,8 +301,9 @@ impl<T: Scalar> Schwarz<T> {
     }
 
     fn factor(&mut self) -> Result<()> {
-        let Analysis { level, to_user, .. } = &mut self.analysis;
         let problems = self.problems.as_ref().filter(|problems| problems.have_matrices());
+        let ids = problems.map(|_| self.ids_in_level_order()).unwrap_or_default();
+        let level = &mut self.analysis.level;
         let request = &self.brief.request;
         let matches =
             level.plan().options.absorbs == Some(true) && request.robin_parameter_is_open();
@@ -312,12 +313,6 @@ impl<T: Scalar> Schwarz<T> {
         });
         match problems.zip(level.as_overlapping()) {
             Some((problems, level)) => {
-                let (mut ids, user_ids) =
-                    (vec![0; level.rows()], &self.brief.problem.structure.ids);
-                to_user
-                    .send_back(|row| user_ids[row])
-                    .into_iter()
-                    .for_each(|(row, id)| ids[row] = id);
                 let alpha = robin_parameter(
                     self.matched_robin_parameter.unwrap_or(request.robin_parameter),
                 )?;
@@ -376,6 +371,14 @@ impl<T: Scalar> Schwarz<T> {
 
     pub(crate) fn threads(&self) -> &Threads {
         self.analysis.level.matrix().threads()
+    }
+
+    /// Of the finest level's rows. Collective.
+    pub(super) fn ids_in_level_order(&self) -> Vec<i64> {
+        let Analysis { level, to_user, .. } = &self.analysis;
+        let (mut ids, user_ids) = (vec![0; level.rows()], &self.brief.problem.structure.ids);
+        to_user.send_back(|row| user_ids[row]).into_iter().for_each(|(row, id)| ids[row] = id);
+        ids
     }
 
     pub(super) fn user_rows(&self) -> usize {

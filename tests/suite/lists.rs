@@ -166,6 +166,29 @@ fn solver_lists() {
 }
 
 #[test]
+fn values_that_frosch_runs_with_are_taken_as_it_takes_them() {
+    let first_level =
+        |value| format!("AlgebraicOverlappingOperator: {{Combine Values in Overlap: {value}}}");
+    for (entry, combine, warnings) in [
+        (first_level("Scaled"), Combine::Averaging, 0),
+        (first_level("full"), Combine::Averaging, 1),
+        ("Level Combination: Both".into(), Combine::Restricted, 1),
+        ("Recycling: standard".into(), Combine::Restricted, 1),
+        ("Null Space Type: Stokes-Feat-P1Disc".into(), Combine::Restricted, 0),
+        (
+            "IPOUHarmonicCoarseOperator: {'Phi: Dropping Threshold': -1.0, Remove Dirichlet Nodes: true}".into(),
+            Combine::Restricted,
+            0,
+        ),
+    ] {
+        let list = read(&format!("{{FROSch Preconditioner Type: TwoLevelBlockPreconditioner, {entry}}}"));
+        let unknown = list.notes.iter().filter(|note| note.kind == NoteKind::Unknown).count();
+        assert_eq!((list.options.combine, unknown), (combine, warnings), "{entry}");
+        assert_eq!(list.options.level_combination, LevelCombination::Additive);
+    }
+}
+
+#[test]
 fn keys_that_are_not_honoured_are_noted() {
     let list = read(
         "{FROSch Preconditioner Type: OneLevelPreconditioner, Overlpa: 2, Combine Values in Overlap: Full, GDSWCoarseOperator: {Blocks: wrong},
@@ -201,7 +224,7 @@ fn wrong_values_and_malformed_files() {
         ("Overlap: 1.5", "\"Overlap\" is 1.5"),
         ("FROSch Preconditioner Type: Magic", "must be one of OneLevelPreconditioner"),
         (
-            "AlgebraicOverlappingOperator: {Combine Values in Overlap: full}",
+            "AlgebraicOverlappingOperator: {Combine Values in Overlap: true}",
             "AlgebraicOverlappingOperator > Combine Values in Overlap",
         ),
         ("AlgebraicOverlappingOperator: {Adding Layers Strategy: Fast}", "one of CrsGraph"),

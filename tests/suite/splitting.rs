@@ -193,7 +193,7 @@ fn an_update_follows_a_flow_that_begins_to_convect() {
         let options = with(Options::default(), |options| options.reuse = Reuse::CoarseMatrix);
         let mut x = MultiVector::zeros(flow.space.own_rows(), 1);
         let mut solver =
-            Solver::new(&flow.assemble(&x).unwrap().0, &flow.unknowns(), &options, &gmres())
+            Solver::new(&flow.assemble(&x).unwrap().0, &Unknowns::default(), &options, &gmres())
                 .unwrap();
         for step in 0..12 {
             let (matrix, load) = flow.assemble(&x).unwrap();
@@ -212,7 +212,7 @@ fn adjoints_are_exact_and_a_saved_plan_repeats_the_method() {
         let (edges, flow) = (edges(comm, &[10; 3]), Kovasznay::new(comm, 24, 40.0).unwrap());
         let wind = |speed: f64| vec![speed; flow.space.own_rows()].into();
         let currents = || (core_in_air(&edges, 1.0, 0.1), edges.unknowns(edges.ends()));
-        let flowing = |speed| (flow.assemble(&wind(speed)).unwrap().0, flow.unknowns());
+        let flowing = |speed| (flow.assemble(&wind(speed)).unwrap().0, Unknowns::default());
         for ((matrix, unknowns), options, mode) in [
             (currents(), Options::symmetric(), Mode::Forward),
             (currents(), Options::default(), Mode::Adjoint),

@@ -298,7 +298,7 @@ private:
     };
     const std::size_t rows = detail::ownedSize(dst);
     conjugate(load(src, dst), detail::ownedSize(src));
-    detail::translated([&] { core().apply(transpose, rows, 1); });
+    detail::translated([&] { core().apply(transpose, rows, 1, false); });
     detail::writeOwned(dst, conjugate(detail::asScalars<Number>(core().solutions(rows, 1)), rows));
   }
 

@@ -4,8 +4,10 @@
 #include <Tpetra_CrsMatrix_fwd.hpp>
 #include <Tpetra_MultiVector.hpp>
 #include <Tpetra_Operator.hpp>
+#include <Tpetra_RowMatrix.hpp>
 #include <cstddef>
 #include <memory>
+#include <unke/detail/types.hpp>
 #include <unke/error.hpp>
 #include <unke/levels.hpp>
 #include <unke/mesh.hpp>
@@ -22,20 +24,22 @@ class Adapter;
 /// A Schwarz preconditioner for a Tpetra matrix, configured by a FROSch list.
 ///
 /// All but the queries and resetMatrix() is collective, and throws unke::Error.
-/// The library holds it for Tpetra's default ordinals and node, with `double` and, where Tpetra
-/// has it, `std::complex<double>`.
+/// The library holds it for the ordinals, nodes and floating-point types that Tpetra is built with.
+/// It computes on the host, and in double precision.
 template <class SC = double, class LO = Tpetra::Map<>::local_ordinal_type,
           class GO = Tpetra::Map<>::global_ordinal_type, class NO = Tpetra::Map<>::node_type>
-class TpetraPreconditioner : public Tpetra::Operator<SC, LO, GO, NO> {
+class TpetraPreconditioner : public Tpetra::Operator<SC, LO, GO, NO>, detail::Supported<SC, LO> {
 public:
   using Matrix = Tpetra::CrsMatrix<SC, LO, GO, NO>;
+  /// Any other than a Matrix, such as a BlockCrsMatrix, is copied into one at each compute().
+  using RowMatrix = Tpetra::RowMatrix<SC, LO, GO, NO>;
   using Map = Tpetra::Map<LO, GO, NO>;
   using MultiVector = Tpetra::MultiVector<SC, LO, GO, NO>;
 
   /// Copies the list. One that names no method gives unke's defaults, in a form that suits CG.
-  explicit TpetraPreconditioner(const Teuchos::RCP<const Matrix>& matrix,
+  explicit TpetraPreconditioner(const Teuchos::RCP<const RowMatrix>& matrix,
                                 const Teuchos::ParameterList& list = Teuchos::ParameterList());
-  TpetraPreconditioner(const Teuchos::RCP<const Matrix>& matrix,
+  TpetraPreconditioner(const Teuchos::RCP<const RowMatrix>& matrix,
                        const Teuchos::RCP<const Teuchos::ParameterList>& list);
   ~TpetraPreconditioner() override;
 
@@ -48,7 +52,7 @@ public:
   void compute();
 
   /// Gives the next compute() another matrix on the same communicator.
-  void resetMatrix(const Teuchos::RCP<const Matrix>& matrix);
+  void resetMatrix(const Teuchos::RCP<const RowMatrix>& matrix);
 
   /// Makes subdomains of cells, with the exact interface, unless the plan cuts boxes. If the list
   /// selects the `GeometricOverlappingOperator`, they overlap by cells too. It discards any local
@@ -69,6 +73,9 @@ public:
 
   /// Takes the place of `Alpha`. Once computed, the subdomains are factored anew at once.
   void setRobinParameter(SC alpha);
+
+  /// Once computed, writes into `list` what its keys `Store Phi` and `Store Coarse Matrix` ask for.
+  void store(Teuchos::ParameterList& list);
 
   bool isInitialized() const;
   bool isComputed() const;
@@ -98,7 +105,8 @@ public:
 
 protected:
   /// For the Thyra factory, which knows the Stratimikos list that `list` is part of.
-  TpetraPreconditioner(const Teuchos::RCP<const Matrix>& matrix, const Teuchos::ParameterList& list,
+  TpetraPreconditioner(const Teuchos::RCP<const RowMatrix>& matrix,
+                       const Teuchos::ParameterList& list,
                        const Teuchos::ParameterList& solverList);
 
 private:

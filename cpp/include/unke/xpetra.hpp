@@ -6,7 +6,13 @@
 
 namespace unke {
 
-/// TpetraPreconditioner for an Xpetra matrix, which must use Tpetra underneath.
+namespace detail {
+/// It is `const` in some releases of Trilinos.
+template <class SC, class LO, class GO, class NO>
+using XpetraMapPointer = decltype(std::declval<Xpetra::Operator<SC, LO, GO, NO>>().getDomainMap());
+} // namespace detail
+
+/// TpetraPreconditioner for an Xpetra matrix that is not blocked. One of Epetra's is copied.
 template <class SC = double, class LO = Tpetra::Map<>::local_ordinal_type,
           class GO = Tpetra::Map<>::global_ordinal_type, class NO = Tpetra::Map<>::node_type>
 class XpetraPreconditioner : public Xpetra::Operator<SC, LO, GO, NO> {
@@ -21,7 +27,7 @@ public:
                        const Teuchos::RCP<const Teuchos::ParameterList>& list);
 
   void initialize() { tpetra_.initialize(); }
-  void compute() { tpetra_.compute(); }
+  void compute();
   void resetMatrix(const Teuchos::RCP<const Matrix>& matrix);
   void setMesh(const Mesh& mesh) { tpetra_.setMesh(mesh); }
   std::vector<SubdomainMesh> subdomainMeshes() { return tpetra_.subdomainMeshes(); }
@@ -31,6 +37,7 @@ public:
     tpetra_.setElementMatrices(elements);
   }
   void setRobinParameter(SC alpha) { tpetra_.setRobinParameter(alpha); }
+  void store(Teuchos::ParameterList& list) { tpetra_.store(list); }
   bool isInitialized() const { return tpetra_.isInitialized(); }
   bool isComputed() const { return tpetra_.isComputed(); }
   std::vector<LevelSize> levels() const { return tpetra_.levels(); }
@@ -44,8 +51,12 @@ public:
   /// `R = B - M X`
   void residual(const MultiVector& X, const MultiVector& B, MultiVector& R) const override;
 
-  Teuchos::RCP<const Map> getDomainMap() const override;
-  Teuchos::RCP<const Map> getRangeMap() const override;
+  detail::XpetraMapPointer<SC, LO, GO, NO> getDomainMap() const override {
+    return matrix_->getRangeMap();
+  }
+  detail::XpetraMapPointer<SC, LO, GO, NO> getRangeMap() const override {
+    return matrix_->getDomainMap();
+  }
 
   std::string description() const override { return "unke::XpetraPreconditioner"; }
   void describe(Teuchos::FancyOStream& out,
@@ -54,6 +65,7 @@ public:
   }
 
 private:
+  Teuchos::RCP<const Matrix> matrix_;
   TpetraPreconditioner<SC, LO, GO, NO> tpetra_;
 };
 

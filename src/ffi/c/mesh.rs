@@ -324,8 +324,11 @@ extern "C" fn unke_set_robin_parameter(
     run(solver, |handle| {
         let outcome = handle.engine.set_robin_parameter(Complex64::new(real, imaginary));
         // So that it outlasts the next change of an option.
-        let alpha = handle.engine.configuration.options.robin_parameter;
-        handle.list.set_path("Alpha", &format!("{:?}", alpha.re))?;
-        handle.list.set_path("Alpha Imaginary", &format!("{:?}", alpha.im)).and(outcome)
+        let options = &handle.engine.configuration.options;
+        if let Some(alpha) = options.has_robin_parameter.then_some(options.robin_parameter) {
+            handle.list.set_path("Alpha", &format!("{:?}", alpha.re))?;
+            handle.list.set_path("Alpha Imaginary", &format!("{:?}", alpha.im))?;
+        }
+        outcome
     })
 }

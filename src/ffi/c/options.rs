@@ -12,7 +12,7 @@ use crate::parameters::Caller;
 use crate::{KrylovMethod, KrylovOptions};
 
 pub fn caller(krylov: &KrylovOptions) -> Caller {
-    Caller { krylov: Some(krylov.method), assumed: krylov.method }
+    Caller { krylov: Some(krylov.method), assumed: krylov.method, distributed: Default::default() }
 }
 
 impl Handle {

@@ -118,7 +118,7 @@ impl Application {
             (numeric.doubles_per_scalar(), rows.vector_doubles(), rows.owned_rows().len());
         let [from, to]: [Form; 2] = match self.product {
             Product::Matrix => [forms[1], forms[0]],
-            Product::Preconditioner(_) => *forms,
+            Product::Preconditioner(_) | Product::Checked(_) => *forms,
         };
         let [(x_stride, x_span), (y_stride, y_span)] = engine.comm.agree((|| {
             let extents =

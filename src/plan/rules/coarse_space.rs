@@ -137,7 +137,8 @@ pub fn choose_slopes(plan: &mut LevelPlan, pressures: &[Pressure], diagnosis: &D
             && pressures.iter().all(|pressure| pressure.field != field)
             && (options.null_space == NullSpace::Constants || facts.dofs == 1)
     };
-    let fields = (0..diagnosis.fields.len() as u32).filter(|_| !pressures.is_empty());
+    let fields = (0..diagnosis.fields.len() as u32)
+        .filter(|_| plan.options.has_slopes && !pressures.is_empty());
     plan.sloped_fields = fields.filter(slopes).collect();
     plan.because(
         Topic::Slopes,

@@ -5,7 +5,7 @@ use super::smoother::choose_combine;
 use crate::coarse::{CoarseSpace, Extension};
 use crate::decomposition::{FirstLayer, Subdomains};
 use crate::plan::choices::Topic;
-use crate::plan::{Diagnosis, LevelPlan, Options, Reuse};
+use crate::plan::{Combine, Diagnosis, LevelPlan, Options, Reuse};
 use crate::problem::Cut;
 
 /// Without a given depth, a coarse problem of up to this many rows is solved directly.
@@ -21,12 +21,19 @@ const SUBREGION_SUBDOMAINS: usize = 16;
 /// its subregions.
 pub fn next_level(fine: &LevelPlan, rows: usize, diagnosis: &Diagnosis) -> (LevelPlan, usize) {
     let (above, subdomains) = (&fine.options, fine.size.subdomains);
+    if let Some(plan) = hosted(fine, rows, diagnosis) {
+        return plan;
+    }
     let mut plan = match &above.next_level {
         Some(next) => LevelPlan::new(*next.clone(), Cut::Subregions, rows),
         None => inherited(above, rows),
     };
     let next = &mut plan.options;
-    let levels = above.levels.map(|levels| levels - 1).or(next.levels);
+    let is_outgrown = above.may_deepen
+        && above.next_level.is_none()
+        && above.coarse_solver.is_exact()
+        && rows > DIRECT_ROWS;
+    let levels = above.levels.filter(|_| !is_outgrown).map(|levels| levels - 1).or(next.levels);
     let direct_because = match levels {
         // Only a next level that asks for it is left without a coarse space of its own.
         Some(1) if next.levels != Some(1) => Some("it is the last level that was requested".into()),
@@ -75,6 +82,27 @@ pub fn next_level(fine: &LevelPlan, rows: usize, diagnosis: &Diagnosis) -> (Leve
     choose_weights(&mut plan.options, diagnosis);
     choose_combine(&mut plan, Some("the level has options of its own"));
     (plan, subregions)
+}
+
+/// The same, if it is the last and the host's solver is to run on several ranks.
+fn hosted(fine: &LevelPlan, rows: usize, diagnosis: &Diagnosis) -> Option<(LevelPlan, usize)> {
+    let above = &fine.options;
+    let ranks = match above.coarse_ranks.filter(|_| above.levels == Some(2))? {
+        Subdomains::Count(ranks) => ranks.min(diagnosis.ranks),
+        _ => diagnosis.ranks,
+    };
+    let ranks = Some(ranks.min(fine.size.subdomains)).filter(|&ranks| ranks > 1)?;
+    let options = Options {
+        subdomains: Subdomains::Count(ranks),
+        overlap: 0,
+        combine: Combine::Restricted,
+        local_solver: above.coarse_solver.clone(),
+        levels: Some(1),
+        ..Options::default()
+    };
+    let mut plan = LevelPlan { is_hosted: true, ..LevelPlan::new(options, Cut::Subregions, rows) };
+    plan.because(Topic::Subdomains, "the list names a distributed solver that this Trilinos has");
+    Some((plan, ranks))
 }
 
 fn inherited(above: &Options, rows: usize) -> LevelPlan {

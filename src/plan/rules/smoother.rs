@@ -10,6 +10,9 @@ use crate::plan::{Combine, Diagnosis, LevelPlan, Options};
 /// With fewer subdomains a rank than this, most ranks would be idle for most colours of a sweep.
 const SWEPT_SUBDOMAINS: usize = 3;
 
+/// From this many rows on, a subdomain's factor is most of the time, and no longer fits in a cache.
+const ROUNDED_ROWS: usize = 2000;
+
 /// For the finest level.
 pub fn choose(plan: &mut LevelPlan, request: &Options, diagnosis: &Diagnosis) {
     let classical = classical_because(request, diagnosis);
@@ -83,6 +86,9 @@ pub fn for_subdomains(mut plan: LevelPlan, subdomains: usize, depth: usize) -> L
     if subdomains <= 1 {
         (plan.options.levels, plan.options.next_level) = (Some(1), None);
         plan.options.combine = Combine::Restricted;
+    }
+    if plan.options.may_round && depth == 1 && plan.size.rows >= ROUNDED_ROWS * subdomains {
+        plan.options.local_solver = plan.options.local_solver.with_precision(Precision::Single);
     }
     let is_single = plan.options.whole_precision == Some(Precision::Single);
     match plan.options.local_solver {

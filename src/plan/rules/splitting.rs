@@ -1,6 +1,7 @@
 //! When the problem is split into parts that are like diffusion.
 
 use super::nodes::{cut_in_order, is_tuned};
+use super::subdomains::CHEAP_ROWS;
 use crate::decomposition::Subdomains;
 use crate::error::{Result, ensure};
 use crate::plan::choices::Topic;
@@ -23,6 +24,7 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> Result<Option<LevelPl
     // A triangular preconditioner is not symmetric.
     let flow = (values.flow.filter(|_| !is_complex && request.combine != Combine::Symmetric))
         .filter(|flow| flow.convection < MOST_CONVECTION && flow.mixing < MOST_MIXING);
+    let convects = flow.is_some_and(|flow| flow.convection > NEARLY_SYMMETRIC);
     let (splitting, reason) = match request.splitting {
         Some(Splitting::None) => return Ok(None),
         Some(splitting) => (splitting, None),
@@ -31,7 +33,11 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> Result<Option<LevelPl
             Splitting::AuxiliarySpaces,
             Some("a sweep over edges leaves gradients and smooth fields"),
         ),
-        None if flow.is_some_and(|flow| flow.convection > NEARLY_SYMMETRIC) => (
+        // In a plane, subdomains cost little more to set up, and convection hardly slows them.
+        None if convects && !diagnosis.has_one_field() && diagnosis.compact_rows <= CHEAP_ROWS => {
+            return Ok(None);
+        }
+        None if convects => (
             Splitting::Commutator,
             Some("the zeros on the diagonal are pressures, and the flow convects"),
         ),

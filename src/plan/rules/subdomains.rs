@@ -19,7 +19,7 @@ pub const DIRECT_ROWS: usize = 6000;
 const MIN_ROWS: usize = 600;
 
 /// Beyond this many rows, factors grow dear and the coarse space thin, and more overlap is the lesser evil.
-const CHEAP_ROWS: usize = 1500;
+pub const CHEAP_ROWS: usize = 1500;
 
 /// The ranks cut up to this many boxes together, for which each needs a table of them all.
 const SHARED_BOXES: usize = 16_384;

@@ -175,8 +175,15 @@ fn what_is_split() {
     fn edges(it: &mut Diagnosis) {
         (it.fields, it.nodes, it.has_gradient) = (vec![SCALAR], it.rows, true);
     }
-    let table: [(Change, _); 7] = [
+    let table: [(Change, _); 8] = [
         (|_, it| edges(it), Some(AuxiliarySpaces)),
+        (
+            |request, it| {
+                flow(request, it, 0.5, 0.0);
+                it.fields.push(SCALAR);
+            },
+            Option::None,
+        ),
         (|request, it| flow(request, it, 0.0, 0.27), Some(Viscous)),
         (|request, it| flow(request, it, 0.5, 0.0), Some(Commutator)),
         (|request, it| flow(request, it, 0.95, 0.0), Option::None),
@@ -240,6 +247,22 @@ fn jumps_bring_the_spectral_space_and_cg_stays_sound() {
     ] {
         let options = for_values(planned(change).0, Some(has_jumps)).options;
         assert_eq!((options.coarse.space, options.level_combination), expected);
+    }
+}
+
+#[test]
+fn a_list_for_two_levels_gets_a_third_or_the_hosts_solver() {
+    let (plan, diagnosis) = planned(|request, _| request.levels = Some(2));
+    let mut fine = for_values(for_subdomains(plan, 400, 1), None);
+    assert_eq!(next_level(&fine, 30_000, &diagnosis).1, 1);
+    fine.options.may_deepen = true;
+    assert_eq!([20_000, 30_000].map(|rows| next_level(&fine, rows, &diagnosis).1), [1, 10]);
+    for (asked, ranks) in
+        [(Subdomains::Count(3), 3), (Subdomains::Count(9), 4), (Subdomains::OnePerRank, 4)]
+    {
+        fine.options.coarse_ranks = Some(asked);
+        let (next, count) = next_level(&fine, 30_000, &diagnosis);
+        assert!(next.is_hosted && count == ranks, "{asked}");
     }
 }
 

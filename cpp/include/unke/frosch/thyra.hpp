@@ -1,0 +1,35 @@
+// FROSch's names for the Thyra factory, and for telling Stratimikos of it.
+#pragma once
+
+#include <unke/detail/thyra_factory.hpp>
+#include <unke/frosch/preconditioners.hpp>
+#if __has_include(<Xpetra_ThyraUtils.hpp>)
+#include <Xpetra_ThyraUtils.hpp>
+#endif
+
+namespace Thyra {
+
+using namespace FROSch;
+
+template <class SC, class LO, class GO, class NO = Tpetra::Map<>::node_type>
+class FROSchFactory : public unke::detail::ThyraFactory<SC, LO, GO, NO> {};
+
+} // namespace Thyra
+
+namespace Stratimikos {
+
+using namespace Thyra;
+
+template <class LO = int, class GO = FROSch::DefaultGlobalOrdinal,
+          class NO = Tpetra::Map<>::node_type>
+void enableFROSch(DefaultLinearSolverBuilder& builder, const std::string& name = "FROSch") {
+  unke::detail::enable<Thyra::FROSchFactory<double, LO, GO, NO>, double>(builder, name);
+}
+
+/// `Builder` is `LinearSolverBuilder<SC>`, which older releases of Trilinos lack.
+template <class SC, class LO, class GO, class NO, class Builder>
+void enableFROSch(Builder& builder, const std::string& name = "FROSch") {
+  unke::detail::enable<Thyra::FROSchFactory<SC, LO, GO, NO>, SC>(builder, name);
+}
+
+} // namespace Stratimikos
