@@ -39,20 +39,25 @@ def cubes() -> Table:
 def against_frosch() -> Table:
     table: Table = []
     for ranks, edge, space in [(8, 14, "RGDSW"), (27, 6, "GDSW")]:
-        flags = f"--problem=elasticity --edge={edge} --krylov=cg --space={space}"
-        runs: dict[str, list[Run]] = {"FROSch": [], "unke": []}
+        flags = f"--problem=elasticity --edge={edge} --krylov=cg --solver=MUMPS --space="
+        contenders = {
+            "FROSch with MUMPS": ("frosch", flags + space),
+            "unke, the same list": ("unke", flags + space),
+            "unke, an empty list": ("unke", flags + "open"),
+        }
+        runs: dict[str, list[Run]] = {name: [] for name in contenders}
         for _ in range(ROUNDS):
-            for library, own in runs.items():
-                own.append(solvers.driver(library.lower(), ranks, flags))
-        for library, own in runs.items():
+            for name, (library, words) in contenders.items():
+                runs[name].append(solvers.driver(library, ranks, words))
+        for name, own in runs.items():
             table.append(
                 {
                     "run": f"{space}, {ranks} ranks of {edge}³ nodes",
-                    "library": library,
+                    "preconditioner": name,
                     "iterations": own[0].iterations,
                     "set-up, s": f"{median(run.setup_seconds for run in own):.2f}",
                     "solve, s": f"{median(run.solve_seconds for run in own):.2f}",
-                    "speed-up": f"{ratio(runs['FROSch'], own):.1f}",
+                    "speed-up": f"{ratio(runs['FROSch with MUMPS'], own):.1f}",
                     "peak in assembly, MiB": median(r.report["assembly_peak_mib"] for r in own),
                     "peak after it, MiB": median(r.report["solver_peak_mib"] for r in own),
                 }

@@ -99,7 +99,9 @@ def median_seconds(runs: list[Run]) -> float:
     return median(map(seconds, runs))
 
 
-def standing(runs: dict[str, list[Run]], rivals: list[str], libraries: list[str]) -> tuple[dict[str, str], float]:
+def standing(
+    runs: dict[str, list[Run]], rivals: list[str], libraries: list[str]
+) -> tuple[dict[str, str], float]:
     """The cells of one system's row, and unke's time over the best rival's."""
     best = min(median_seconds(runs[name]) for name in libraries if name in runs)
     share, tried = median_seconds(runs["unke"]) / best, {name.split()[0] for name in rivals}

@@ -86,7 +86,9 @@ def petsc(matrix: Any, rhs: Array, raw: Path, options: str) -> Outcome:
     ksp.setFromOptions()
     if options.endswith("ams"):
         gradient = scipy.io.mmread(raw.parent / "gradient.mtx").tocsr()[first:end]
-        vertices = np.array_split(scipy.io.mmread(raw.parent / "vertices.mtx"), comm.size)[comm.rank]
+        vertices = np.array_split(scipy.io.mmread(raw.parent / "vertices.mtx"), comm.size)[
+            comm.rank
+        ]
         sizes = size, (len(vertices), gradient.shape[1])
         arrays = gradient.indptr, gradient.indices, gradient.data
         ksp.pc.setHYPREDiscreteGradient(PETSc.Mat().createAIJ(sizes, csr=arrays))

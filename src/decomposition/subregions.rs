@@ -107,8 +107,9 @@ fn cut<'a>(
 
 #[cfg(test)]
 mod tests {
-    use super::super::subdomain_graph::Edge;
-    use super::*;
+    use crate::comm::Comm;
+    use crate::decomposition::SubdomainId;
+    use crate::decomposition::subdomain_graph::{Edge, SubdomainGraph};
 
     #[test]
     fn groups_give_even_and_compact_parts() {

@@ -1,7 +1,6 @@
 //! How many subdomains the finest level has, and what they are made of.
 
 use super::costs::{RESCUE_ROWS, factor_bytes};
-use super::waves;
 use crate::coarse::CoarseSpace;
 use crate::decomposition::Subdomains;
 use crate::factor::Precision;
@@ -58,7 +57,7 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
             ))
         }
         _ if oscillates && diagnosis.is_complex_wave() => Some((
-            Subdomains::Count(waves::fewest_subdomains(diagnosis)),
+            Subdomains::Count(fewest_that_fit(diagnosis)),
             "the factor of the whole does not fit in memory, and a wave needs as few as do".into(),
         )),
         _ => Some(automatic_subdomains(rows, diagnosis.compact_rows, has_places)),
@@ -77,6 +76,16 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
         _ => Cut::Graph,
     };
     plan
+}
+
+/// The fewest subdomains whose factors fit in memory. Small ones would save little more of it, and stall.
+fn fewest_that_fit(diagnosis: &Diagnosis) -> usize {
+    let mut count = diagnosis.ranks.max(2);
+    while factor_bytes(diagnosis, count) > diagnosis.memory && diagnosis.rows / count > DIRECT_ROWS
+    {
+        count *= 2;
+    }
+    count
 }
 
 /// Whether the finest level has one subdomain, which takes a while to factor.

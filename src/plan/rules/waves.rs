@@ -1,21 +1,9 @@
-//! Subdomains for a scalar wave.
+//! Absorbing cuts for a scalar wave.
 
-use super::costs::factor_bytes;
-use super::subdomains::DIRECT_ROWS;
 use crate::coarse::CoarseSpace;
 use crate::error::{Result, ensure};
 use crate::plan::choices::Topic;
 use crate::plan::{Combine, Diagnosis, LevelPlan};
-
-/// The fewest whose factors fit in memory. Small ones would save little more of it, and stall.
-pub fn fewest_subdomains(diagnosis: &Diagnosis) -> usize {
-    let mut count = diagnosis.ranks.max(2);
-    while factor_bytes(diagnosis, count) > diagnosis.memory && diagnosis.rows / count > DIRECT_ROWS
-    {
-        count *= 2;
-    }
-    count
-}
 
 /// # Errors
 /// If absorption is requested where it cannot work.

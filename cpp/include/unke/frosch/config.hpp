@@ -17,7 +17,7 @@
 #ifdef HAVE_XPETRA_EPETRA
 #define HAVE_SHYLU_DDFROSCH_EPETRA
 #endif
-#ifdef HAVE_XPETRA_EPETRAEXT
+#if __has_include(<EpetraExt_config.h>)
 #define HAVE_SHYLU_DDFROSCH_EPETRAEXT
 #endif
 #if __has_include(<hdf5.h>)
