@@ -25,7 +25,7 @@ RIVALS = {
     "transport": ["MueLu", "AMGCL ilu", "BoomerAMG"],
     "cube": SOLID,
 }
-# The Stratimikos application takes no fields or gradient, so here the command line runs on the ranks.
+# The Stratimikos application takes no fields or gradient, so the command line runs on the ranks.
 SPECIALISTS = {
     **{model: ["fieldsplit", "Pardiso"] for model in ("stokes", "navier-stokes")},
     "eddy": ["AMS", "Pardiso"],

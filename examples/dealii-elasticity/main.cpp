@@ -41,7 +41,11 @@ public:
     const IndexSet& owned = dofs_.locally_owned_dofs();
     const IndexSet relevant = DoFTools::extract_locally_relevant_dofs(dofs_);
     constraints_.clear();
+#if DEAL_II_VERSION_GTE(9, 6, 0)
+    constraints_.reinit(owned, relevant);
+#else
     constraints_.reinit(relevant);
+#endif
     DoFTools::make_hanging_node_constraints(dofs_, constraints_);
     DoFTools::make_zero_boundary_constraints(dofs_, clamped, constraints_);
     constraints_.close();

@@ -102,7 +102,11 @@ struct Problem {
     dofs.distribute_dofs(fe);
     const IndexSet &owned = dofs.locally_owned_dofs(),
                    relevant = DoFTools::extract_locally_relevant_dofs(dofs);
+#if DEAL_II_VERSION_GTE(9, 6, 0)
+    constraints.reinit(owned, relevant);
+#else
     constraints.reinit(relevant);
+#endif
     DoFTools::make_hanging_node_constraints(dofs, constraints);
     if (shift == 0) DoFTools::make_zero_boundary_constraints(dofs, constraints);
     constraints.close();

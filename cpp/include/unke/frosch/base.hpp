@@ -5,6 +5,7 @@
 #include <unke/frosch/tools.hpp>
 #include <unke/xpetra.hpp>
 #if __has_include(<BelosXpetraAdapter.hpp>)
+#include <BelosSolverFactory.hpp>
 #include <BelosXpetraAdapter.hpp>
 #endif
 

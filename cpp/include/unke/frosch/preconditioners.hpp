@@ -24,11 +24,11 @@ public:
     return initialize(useDefaultParameters ? 1 : -1, false);
   }
 
-  virtual int initialize(int overlap, bool buildRepeatedMap = false) {
+  int initialize(int overlap, bool buildRepeatedMap = false) {
     return initialize(overlap, buildRepeatedMap ? BuildRepeatedMap(this->K_) : null);
   }
 
-  virtual int initialize(int overlap, RCP<const Map<LO, GO, NO>> repeatedMap) {
+  int initialize(int overlap, RCP<const Map<LO, GO, NO>> repeatedMap) {
     return this->initializeWith(Arguments().overlap(overlap).object("Repeated Map", repeatedMap));
   }
 };
@@ -79,6 +79,9 @@ public:
   TwoLevelBlockPreconditioner(RCP<const Matrix<SC, LO, GO, NO>> k, RCP<ParameterList> list)
       : Base(k, list, "TwoLevelBlockPreconditioner") {}
 
+  /// With the blocks that the list describes.
+  int initialize(bool = true) override { return this->initializeWith({}); }
+
   int initialize(unsigned dimension, ArrayRCP<unsigned> dofsPerNodeVec,
                  ArrayRCP<DofOrdering> dofOrderingVec, int overlap = -1, Maps repeatedMapVec = null,
                  Vectors nullSpaceBasisVec = null, Vectors nodeListVec = null,
@@ -126,7 +129,7 @@ public:
 
   int initialize(bool = true) override { return initialize(1, null); }
 
-  virtual int initialize(int overlap, RCP<const Map<LO, GO, NO>> repeatedMap) {
+  int initialize(int overlap, RCP<const Map<LO, GO, NO>> repeatedMap) {
     return this->initializeWith(Arguments().overlap(overlap).object("Repeated Map", repeatedMap));
   }
 };

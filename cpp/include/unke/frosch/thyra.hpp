@@ -1,6 +1,9 @@
 // FROSch's names for the Thyra factory, and for telling Stratimikos of it.
 #pragma once
 
+#include <Thyra_DefaultPreconditioner.hpp>
+#include <Thyra_MultiVectorStdOps.hpp>
+#include <Thyra_TpetraThyraWrappers.hpp>
 #include <unke/detail/thyra_factory.hpp>
 #include <unke/frosch/preconditioners.hpp>
 #if __has_include(<Xpetra_ThyraUtils.hpp>)

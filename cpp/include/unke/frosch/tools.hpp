@@ -2,13 +2,25 @@
 // along.
 #pragma once
 
+#include <MatrixMarket_Tpetra.hpp>
 #include <ShyLU_DDFROSch_config.h>
+#include <Teuchos_DefaultSerialComm.hpp>
+#include <Teuchos_TwoDArray.hpp>
 #include <Teuchos_XMLParameterListHelpers.hpp>
+#include <Tpetra_Core.hpp>
+#include <Xpetra_CrsMatrixWrap.hpp>
 #include <Xpetra_ExportFactory.hpp>
 #include <Xpetra_MatrixFactory.hpp>
+#include <Xpetra_MatrixMatrix.hpp>
 #include <Xpetra_MultiVectorFactory.hpp>
 #include <Xpetra_VectorFactory.hpp>
 #include <unke/frosch/maps.hpp>
+// Only for those who use Epetra, since newer releases warn of it.
+#if defined HAVE_XPETRA_EPETRA || defined EPETRA_CONFIGDEFS_H
+#include <Epetra_CrsMatrix.h>
+#include <Epetra_Map.h>
+#include <Epetra_Vector.h>
+#endif
 
 namespace FROSch {
 
