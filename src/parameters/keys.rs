@@ -190,7 +190,7 @@ sections! {
         Added "Levels": Count(1), "", "The number of levels. Those without a list of their own follow the last that has one. If unset, a direct coarse solve of over 20,000 rows becomes a further level.";
         Added "Threads": Count(0), "1", "Threads a rank; 0 for the rank's share of its cores.";
         Added "Memory Limit": Count(1), "", "The MiB a rank that the plan may count on for factoring the whole matrix. If unset, the rank's share of what the system allows.";
-        Added "Factor Precision": Choice(&names::PRECISIONS.names), "", "Of the subdomain factors, or in a solver list of its own. Solves with them are in double. If unset, a FROSch list has Double on subdomains of under 2,000 rows.";
+        Added "Factor Precision": Choice(&names::PRECISIONS.names), "", "Of the subdomain factors, or in a solver list of its own. Solves with them are in double. If unset, a FROSch list has Double for one level, and on subdomains of under 2,000 rows.";
         Added "Whole Factor Precision": Choice(&names::PRECISIONS.names), "", "Of the arithmetic and the storage, where a matrix of over 6,000 rows is one subdomain. Single needs a few iterations. If unset, it is Single only where the plan factors for waves or edge elements.";
         Substituted "Use Half Precision": Flag, "false", "Subdomain factors are stored in single precision; all else stays double.";
         Inert "Level ID": Count(0), "", "Levels know their depth.";

@@ -5,7 +5,7 @@ find_package(unke CONFIG REQUIRED COMPONENTS trilinos dealii)
 add_executable(application main.cpp)
 target_link_libraries(application PRIVATE unke::trilinos)
 add_executable(dealii_application dealii.cpp)
-target_link_libraries(dealii_application PRIVATE unke::dealii)
+target_link_libraries(dealii_application PRIVATE unke::dealii $<TARGET_NAME_IF_EXISTS:Tpetra::all_libs>)
 
 if(TARGET Trilinos::all_libs OR TARGET Trilinos::all_selected_libs OR DEFINED Trilinos_LIBRARIES)
   message(FATAL_ERROR "Finding unke has settled what the application gets from Trilinos")

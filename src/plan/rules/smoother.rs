@@ -87,7 +87,9 @@ pub fn for_subdomains(mut plan: LevelPlan, subdomains: usize, depth: usize) -> L
         (plan.options.levels, plan.options.next_level) = (Some(1), None);
         plan.options.combine = Combine::Restricted;
     }
-    if plan.options.may_round && depth == 1 && plan.size.rows >= ROUNDED_ROWS * subdomains {
+    // Rounding costs a single level one or two iterations, and two levels none.
+    let may_round = plan.options.may_round && depth == 1 && plan.options.levels != Some(1);
+    if may_round && plan.size.rows >= ROUNDED_ROWS * subdomains {
         plan.options.local_solver = plan.options.local_solver.with_precision(Precision::Single);
     }
     let is_single = plan.options.whole_precision == Some(Precision::Single);

@@ -267,6 +267,20 @@ fn a_list_for_two_levels_gets_a_third_or_the_hosts_solver() {
 }
 
 #[test]
+fn a_list_has_rounded_factors_only_on_large_subdomains_under_a_coarse_level() {
+    use crate::factor::Precision::{Double, Single};
+    for (levels, subdomains, precision) in
+        [(2, 300, Single), (2, 301, Double), (1, 300, Double), (2, 1, Double)]
+    {
+        let (mut plan, _) = planned(|_, _| {});
+        (plan.options.levels, plan.options.may_round) = (Some(levels), true);
+        plan.options.local_solver = InnerSolver::Direct(Double);
+        let solver = for_subdomains(plan, subdomains, 1).options.local_solver;
+        assert_eq!(solver, InnerSolver::Direct(precision), "{levels} levels, {subdomains}");
+    }
+}
+
+#[test]
 fn a_large_coarse_problem_is_cut_again() {
     let (plan, diagnosis) = planned(|_, _| {});
     let fine = for_values(for_subdomains(plan, 400, 1), None);
