@@ -42,10 +42,11 @@ fn all_five_give_equal_plans_and_iterations() {
     else {
         return say_skipped("it needs MPI, and the program that scripts/test builds");
     };
-    for (problem, flags, combine) in [
-        ("scalar", "--krylov cg", "symmetric sweep"),
-        ("elastic", "--krylov cg", "symmetric sweep"),
-        ("saddle-point", "--fields fields.mtx", "sweep"),
+    let of_aggregation = ["combine", "coarse_space", "null_space"].as_slice();
+    for (problem, flags, combine, choices) in [
+        ("scalar", "--krylov cg", "symmetric sweep", of_aggregation),
+        ("elastic", "--krylov cg", "symmetric sweep", of_aggregation),
+        ("saddle-point", "--fields fields.mtx", "sweep", &["combine", "splitting"]),
     ] {
         for ranks in [1, 3] {
             let scratch = tempfile::tempdir().unwrap();
@@ -62,13 +63,13 @@ fn all_five_give_equal_plans_and_iterations() {
             assert_eq!(expected["plan"]["levels"][0]["choices"]["combine"]["value"], combine);
             for way in ["command line", "C", "Tpetra", "deal.II"] {
                 let (found, place) = (&reports[way], format!("{problem}, {way}, {ranks} ranks"));
-                if ranks == 1 || problem == "saddle-point" {
+                if ranks == 1 {
                     assert_eq!(method(found), method(&expected), "{place}");
                     continue;
                 }
-                // Aggregates, and the sweeps over them, follow the ranks.
+                // Aggregates, and the sweeps over them, follow the ranks, in a flow's parts too.
                 assert_eq!(found["plan"]["diagnosis"], expected["plan"]["diagnosis"], "{place}");
-                for choice in ["combine", "coarse_space", "null_space"] {
+                for choice in choices {
                     let [found, expected] =
                         [found, &expected].map(|it| &it["plan"]["levels"][0]["choices"][choice]);
                     assert!(found == expected && found.is_object(), "{place}: {found}");

@@ -181,7 +181,7 @@ fn values_that_frosch_runs_with_are_taken_as_it_takes_them() {
             0,
         ),
     ] {
-        let list = read(&format!("{{FROSch Preconditioner Type: TwoLevelBlockPreconditioner, {entry}}}"));
+        let list = read(format!("{{FROSch Preconditioner Type: TwoLevelBlockPreconditioner, {entry}}}"));
         let unknown = list.notes.iter().filter(|note| note.kind == NoteKind::Unknown).count();
         assert_eq!((list.options.combine, unknown), (combine, warnings), "{entry}");
         assert_eq!(list.options.level_combination, LevelCombination::Additive);
