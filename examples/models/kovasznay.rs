@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use unke::{Comm, Field, Matrix, MultiVector, Result, Space, Unknowns};
 
 use super::assembly::{Assembly, marked_facets, needed_cells};
-use super::lagrange::{EDGES, Shape, dot};
+use super::lagrange::{Shape, dot};
 use super::meshes::{Draft, Point};
 
 /// The velocity rows of a cell.
@@ -66,7 +66,8 @@ impl Kovasznay {
             let (velocities, pressures) = space.cell_rows(cell).split_at(VELOCITIES);
             let (mut momentum, mut divergence) = ([[0.0; 6]; 6], [[0.0; 3]; VELOCITIES]);
             for (at, share) in quintic_rule() {
-                let (values, gradients) = (quadratics(at), shape.quadratic_gradients(&at));
+                let (values, gradients) =
+                    (shape.quadratic_values(&at), shape.quadratic_gradients(&at));
                 let (weight, mut wind) = (share * shape.volume, [0.0; 3]);
                 for (i, &row) in velocities.iter().enumerate() {
                     wind[i % 2] += last.values()[row] * values[i / 2];
@@ -89,14 +90,6 @@ impl Kovasznay {
         }
         assembly.finish(space)
     }
-}
-
-/// First of the vertices, then of the edges.
-fn quadratics(at: [f64; 3]) -> [f64; 6] {
-    std::array::from_fn(|node| match node.checked_sub(3).map(|edge| EDGES[edge]) {
-        None => at[node] * (2.0 * at[node] - 1.0),
-        Some([a, b]) => 4.0 * at[a] * at[b],
-    })
 }
 
 /// Seven barycentric points with their shares of the area, which are exact up to degree five.

@@ -69,7 +69,12 @@ impl Shape {
             .map(|axis| self.corners.iter().zip(at).map(|(corner, at)| at * corner[axis]).sum())
     }
 
-    /// The gradients of the quadratic shape functions: first of the vertices, then of the edges.
+    /// The quadratic shape functions: first of the vertices, then of the edges.
+    pub fn quadratic_values(&self, at: &[f64]) -> Vec<f64> {
+        let edges = EDGES[..3 * self.dimension() - 3].iter().map(|&[i, j]| 4.0 * at[i] * at[j]);
+        at.iter().map(|at| at * (2.0 * at - 1.0)).chain(edges).collect()
+    }
+
     pub fn quadratic_gradients(&self, at: &[f64]) -> Vec<Point> {
         let of = &self.gradients;
         let vertices = (0..at.len()).map(|i| of[i].map(|x| x * (4.0 * at[i] - 1.0)));

@@ -22,6 +22,11 @@ pub const NEARLY_SYMMETRIC: f64 = 1e-2;
 /// A share of the rows.
 const MANY: f64 = 0.1;
 
+/// Diffusion on quadratic elements has deficits too, from a wall or a mass: in up to a sixth of its
+/// rows in space, and slight ones in a quarter in the plane. Edge elements have deep ones in about a
+/// third. So these count: a share of the rows, with a mean deficit.
+const DEFICITS: [(f64, f64); 2] = [(0.22, 0.05), (0.4, 0.0)];
+
 /// `μ / (λ + 2μ)` at a Poisson's ratio of 0.4975.
 const INCOMPRESSIBLE: f64 = 0.005;
 
@@ -32,7 +37,7 @@ pub struct ValueFacts {
     pub has_zero_diagonal: bool,
     /// Looked for only if the nodes are not described, and the request is one that unke tunes.
     pub node_size: Option<NodeSize>,
-    /// Whether many rows sum to the opposite sign of their diagonal, as no diffusion makes them.
+    /// Whether more rows sum to the opposite sign of their diagonal than diffusion makes so.
     pub has_deficits: bool,
     /// Whether most do, as those of a scalar wave. Edges point either way, and most of their rows do not.
     pub has_mostly_deficits: bool,
@@ -78,6 +83,7 @@ impl ValueFacts {
         let has_zero_diagonal =
             comm.any((0..structure.ids.len()).any(|row| rows.is_constraint(row)));
         let deficits = rows.share(|row| rows.deficit(row) > CANCELLED);
+        let mean_deficit = rows.mean(|row| rows.deficit(row));
         Ok(Self {
             symmetry: match rows.asymmetry(|_| true) {
                 ..=SYMMETRIC => Symmetry::Symmetric,
@@ -85,9 +91,11 @@ impl ValueFacts {
                 _ => Symmetry::Unsymmetric,
             },
             has_zero_diagonal,
-            has_deficits: deficits > MANY,
+            has_deficits: DEFICITS
+                .iter()
+                .any(|&(share, mean)| deficits > share && mean_deficit > mean),
             has_mostly_deficits: deficits > 0.5,
-            mean_deficit: rows.mean(|row| rows.deficit(row)),
+            mean_deficit,
             flow: has_zero_diagonal.then(|| rows.flow(unknowns)).flatten(),
             has_mixed_signs: rows.share(|row| rows.has_mixed_signs(row)) > MANY,
             is_incompressible: rows.shear_share(unknowns) < INCOMPRESSIBLE,

@@ -326,7 +326,8 @@ pub fn with_remedy(error: Error, optimized: bool) -> Error {
         }
         ErrorKind::Singular => error!(
             Singular,
-            "{error}; look for empty or repeated rows, and for parts without boundary conditions"
+            "{error}; look for empty or repeated rows, for parts without boundary conditions, and for \
+             edge elements in an insulator, which need their discrete gradient"
         ),
         _ => error,
     }

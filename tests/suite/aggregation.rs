@@ -3,12 +3,15 @@
 use faer::Side;
 use proptest::prelude::*;
 use unke::{
-    CoarseSpace, Comm, ErrorKind, Mode, MultiVector, Operator, Options, Reuse, Schwarz, Solver,
-    Unknowns,
+    CoarseSpace, Comm, ErrorKind, Field, Matrix, Mode, MultiVector, Operator, Options, Reuse,
+    Schwarz, Solver, Space, Unknowns,
 };
 
 use crate::models::Rows;
+use crate::models::assembly::{Assembly, marked_facets, needed_cells};
 use crate::models::brick::{Clamped, Physics};
+use crate::models::lagrange::{Shape, dot};
+use crate::models::meshes::Draft;
 use crate::support::*;
 
 fn aggregation() -> Options {
@@ -43,6 +46,51 @@ fn cells(shape: [usize; 3], flux: impl Fn(usize, usize) -> f64) -> System<f64> {
 /// A thin layer, whose columns are along the first axis.
 fn columns(shape: [usize; 3]) -> System<f64> {
     cells(shape, |cell, axis| (2.0 + noise(3 * cell + axis)) * if axis == 0 { 1e3 } else { 1.0 })
+}
+
+/// A time step of the heat equation on quadratic elements, with a unit source.
+fn heat_step(comm: &Comm, boxes: &[usize], has_walls: bool) -> (Matrix<f64>, MultiVector<f64>) {
+    let mesh = Draft::grid(boxes, 0.2).enclosed(comm, |at| at).unwrap();
+    let space = Space::new(comm, &mesh, &[Field::quadratic(1)]).unwrap();
+    let shape_of = |cell: usize| Shape::of(space.mesh(), &space.mesh().cells()[cell]);
+    let mut assembly = Assembly::new(&space);
+    for (cell, opposite, _) in marked_facets(&space).into_iter().filter(|_| has_walls) {
+        let nodes = (0..).zip(space.cell_rows(cell));
+        for (_, &row) in nodes.filter(|node| shape_of(cell).is_on_facet(node.0, opposite)) {
+            assembly.fixed[row] = Some(0.0);
+        }
+    }
+    for cell in needed_cells(&space) {
+        let (shape, rows) = (shape_of(cell), space.cell_rows(cell));
+        for (at, weight) in shape.quadrature() {
+            let (values, gradients) = (shape.quadratic_values(&at), shape.quadratic_gradients(&at));
+            for (i, &row) in rows.iter().enumerate() {
+                assembly.add_load(row, weight * values[i]);
+                for (j, &column) in rows.iter().enumerate() {
+                    let energy = dot(gradients[i], gradients[j]) + 100.0 * values[i] * values[j];
+                    assembly.add(row, column, weight * energy);
+                }
+            }
+        }
+    }
+    assembly.finish(&space).unwrap()
+}
+
+#[test]
+fn quadratic_diffusion_is_not_taken_for_a_wave() {
+    on_one_and_three_ranks(|comm| {
+        for boxes in [&[12; 3][..], &[60; 2]] {
+            for has_walls in [false, true] {
+                let (matrix, load) = heat_step(comm, boxes, has_walls);
+                let mut solver =
+                    Solver::new(&matrix, &Unknowns::default(), &Options::default(), &cg()).unwrap();
+                let outcome = solver.solve(&load, &mut MultiVector::zeros(load.rows(), 1)).unwrap();
+                let finest = &solver.levels()[0];
+                assert_eq!(finest.subdomains, finest.rows, "{boxes:?}\n{}", solver.plan());
+                assert!(outcome.converged && outcome.iterations < 30, "{}", outcome.iterations);
+            }
+        }
+    });
 }
 
 fn is_aggregated(system: &System<f64>, levels: &[unke::LevelSize]) -> bool {

@@ -112,6 +112,15 @@ fn harmonic_currents_are_split_but_waves_and_edges_without_a_gradient_are_factor
 }
 
 #[test]
+fn an_insulator_without_a_gradient_asks_for_one() {
+    on_one_and_three_ranks(|comm| {
+        let matrix = core_in_air(&edges(comm, &[10; 3]), 1.0, 0.0);
+        let outcome = Schwarz::new(&matrix, &Unknowns::default(), &Options::default());
+        assert_fails(comm, outcome, ErrorKind::Singular, &["discrete gradient"]);
+    });
+}
+
+#[test]
 fn a_stalling_method_without_memory_for_a_factor_ends_early() {
     on_one_and_three_ranks(|comm| {
         let matrix = core_in_air(&edges(comm, &[14; 3]), 1e-3, 1e-3);
