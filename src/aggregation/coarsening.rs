@@ -13,6 +13,8 @@ use super::prolongation::Prolongation;
 use super::strength::Strength;
 use super::sweeps::{GaussSeidel, run_length};
 use super::tentative::Tentative;
+use super::vertices::interpolation;
+use crate::comm::Address;
 use crate::error::{Result, ensure, error};
 use crate::jagged::Jagged;
 use crate::linalg::{DistributedMatrix, Numbering, Pattern};
@@ -71,11 +73,7 @@ fn sized<const S: usize, const M: usize>(
     threads: &Threads,
 ) -> Result<(Stage, Coarse)> {
     let matrix = View::<Block<S, S>>::of(pattern, values);
-    ensure!(
-        !pattern.comm.any(matrix.blocks.len() >= u32::MAX as usize / 2),
-        Input,
-        "aggregation takes fewer than 2^31 couplings on a rank; use more ranks"
-    );
+    check_size(pattern)?;
     let strength = Strength::new(pattern, matrix, threads);
     let nodes = pattern.owned_nodes();
     let lines = Lines::find(&strength, [nodes, run_length(pattern)], threads).map(Arc::new);
@@ -89,8 +87,44 @@ fn sized<const S: usize, const M: usize>(
         Restriction::Plain => prolongation.plain().transpose(aggregates.numbering.len()),
     };
 
-    let Aggregates { roots, mut numbering, of_node } = aggregates;
+    let Aggregates { roots, numbering, of_node } = aggregates;
     drop((strength, of_node, tentative.blocks));
+    let (stage, coarse) = project((pattern, values), (r, p), (roots, numbering), lines, threads)?;
+    let null_space = tentative.coarse_null_space.into_flattened().into_flattened();
+    Ok((stage, Coarse { null_space, ..coarse }))
+}
+
+/// For scalars, with the `weights` of the vertices in each row. Collective.
+pub fn coarsen_to_vertices(
+    fine: (&Rc<Pattern>, &[f64]),
+    weights: &Jagged<(Address, f32)>,
+    fixed: &[bool],
+    threads: &Threads,
+) -> Result<(Stage, Coarse)> {
+    check_size(fine.0)?;
+    let (p, roots, numbering) = interpolation(fine.0, weights, fixed);
+    project(fine, (p.transpose(numbering.len()), p), (roots, numbering), None, threads)
+}
+
+fn check_size(pattern: &Pattern) -> Result<()> {
+    ensure!(
+        !pattern.comm.any(pattern.local.graph().items().len() >= u32::MAX as usize / 2),
+        Input,
+        "aggregation takes fewer than 2^31 couplings on a rank; use more ranks"
+    );
+    Ok(())
+}
+
+/// The stage with this restriction and prolongation, and its coarse problem without a null space.
+/// Each owned coarse node has its root among the fine ones.
+fn project<const S: usize, const M: usize>(
+    (pattern, values): (&Rc<Pattern>, &[f64]),
+    (r, p): (Rows<Block<M, S, f32>>, Rows<Block<S, M, f32>>),
+    (roots, mut numbering): (Vec<u32>, Numbering),
+    lines: Option<Arc<Lines>>,
+    threads: &Threads,
+) -> Result<(Stage, Coarse)> {
+    let matrix = View::<Block<S, S>>::of(pattern, values);
     let mut coarse = galerkin(pattern, (r.view(), matrix, p.view()), &mut numbering, threads);
     for (aggregate, &root) in roots.iter().enumerate() {
         fill_vanished_pivots(&mut coarse, aggregate, &matrix.diagonal(root as usize));
@@ -101,11 +135,8 @@ fn sized<const S: usize, const M: usize>(
     // These come last, so that they take the memory of what was needed on the way.
     let sweeps = Box::new(GaussSeidel::new(pattern, matrix, lines, threads)?);
     let stage = Stage::new([pattern, &next], sweeps, r, p);
-    let null_space = tentative.coarse_null_space.into_flattened().into_flattened();
-    Ok((
-        stage,
-        Coarse { pattern: next, values: blocks.into_flattened().into_flattened(), null_space },
-    ))
+    let values = blocks.into_flattened().into_flattened();
+    Ok((stage, Coarse { pattern: next, values, null_space: Vec::new() }))
 }
 
 /// Symmetric Gauss-Seidel on single rows: a cycle without a coarse space. Collective.

@@ -21,7 +21,8 @@ mod sweeps;
 mod tentative;
 mod trial;
 mod tridiagonal;
+mod vertices;
 
-pub use coarsening::{Coarse, Restriction, coarsen, is_supported, smoother};
+pub use coarsening::{Coarse, Restriction, coarsen, coarsen_to_vertices, is_supported, smoother};
 pub use cycle::Cycle;
 pub use trial::TRIAL_ITERATIONS;

@@ -48,6 +48,13 @@ pub mod ffi {
         vertices: Table,
     }
 
+    /// An entry of a `problem::Embedding`, in one of this rank's rows.
+    struct VertexWeight {
+        row: u32,
+        weight: f32,
+        vertex: i64,
+    }
+
     /// See `problem::Row`.
     struct Row {
         node: i64,
@@ -157,6 +164,8 @@ pub mod ffi {
         fn any(self: &Preconditioner, condition: bool) -> bool;
         fn calls_host(self: &Preconditioner) -> bool;
         fn is_geometric(self: &Preconditioner) -> bool;
+        /// Whether a mesh without a partition can change the plan, for rows that all have places or not.
+        fn heeds_mesh(self: &Preconditioner, has_places: bool) -> bool;
 
         fn set_mesh(self: &mut Preconditioner, mesh: &Mesh);
         fn subdomain_meshes(self: &mut Preconditioner) -> Result<Vec<SubdomainMesh>>;
@@ -182,6 +191,7 @@ pub mod ffi {
             graph: &Graph,
             values: &[f64],
             rows: &[Row],
+            embedding: &[VertexWeight],
             gradient: &Gradient,
         ) -> Result<()>;
         fn compute(self: &mut Preconditioner, values: &[f64]) -> Result<()>;

@@ -14,9 +14,11 @@ use super::objects::Objects;
 use super::opaque::{Elements, List, Mesh, Preconditioner};
 use crate::comm::{Comm, Group};
 use crate::error::{Result, ensure, error};
+use crate::jagged::Jagged;
 use crate::linalg::Structure;
 use crate::parameters::{Caller, Distributed};
-use crate::problem::{Description, Row};
+use crate::plan::rules;
+use crate::problem::{Description, Embedding, Row};
 use crate::{Complex64, KrylovMethod, KrylovOptions, Mode};
 
 fn agree(comm: &Comm, failure: &CxxString) -> Result<()> {
@@ -83,6 +85,10 @@ impl Preconditioner {
         self.engine.configuration.geometric
     }
 
+    pub fn heeds_mesh(&self, has_places: bool) -> bool {
+        self.is_geometric() || rules::may_cut_cells(&self.engine.configuration.options, has_places)
+    }
+
     pub fn set_mesh(&mut self, mesh: &Mesh) {
         self.engine.set_mesh(mesh.0.clone());
     }
@@ -140,6 +146,7 @@ impl Preconditioner {
         graph: &Graph<'_>,
         values: &[f64],
         rows: &[ffi::Row],
+        embedding: &[ffi::VertexWeight],
         gradient: &ffi::Gradient,
     ) -> Result<()> {
         ensure!(
@@ -155,10 +162,22 @@ impl Preconditioner {
             dimension,
             position,
         };
+        // Linear elements have one vertex a row, and some elements none.
+        let is_higher =
+            self.any(embedding.len() > rows.len()) && !self.any(embedding.len() < rows.len());
+        let entries = embedding.iter().map(|at| (at.row as usize, (at.vertex, at.weight)));
+        let embedding =
+            is_higher.then(|| Embedding { weights: Jagged::grouped(rows.len(), entries) });
         let rows = rows.iter().map(row).collect();
         self.analyze_from(graph, values, gradient, |engine| {
             let dimension = engine.configuration.dimension;
-            Ok(Description { rows, has_node_size: true, dimension, ..Description::default() })
+            Ok(Description {
+                rows,
+                has_node_size: true,
+                dimension,
+                embedding,
+                ..Description::default()
+            })
         })
     }
 

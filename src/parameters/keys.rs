@@ -180,6 +180,7 @@ sections! {
         Added "Coarse Space": Choice(&names::SPACES.names), "", "The space of every block that has one; Spectral and GenEO span all blocks, and Aggregation makes each node a subdomain. It keeps unke's defaults.";
         Added "Velocity Slopes": Flag, "", "Whether GDSW gives the velocities of a flow several functions along a long entity. If unset, it does unless the list names a method of FROSch's.";
         Added "Restriction": Choice(&names::RESTRICTIONS.names), "", "For Aggregation: the transpose of the prolongation, as CG needs, or sums over the aggregates, which suit convection.";
+        Added "Linear Level": Flag, "", "For Aggregation of scalars: whether the first coarse level is that of the linear elements, where those are known, as from a DoFHandler. If unset, it is for a symmetric matrix, unless a trial speaks against it.";
         Added "Splitting": Choice(&names::SPLITTINGS.names), "", "Auxiliary Spaces is for edge elements. The flows are block triangular, and differ in the Schur complement. Each part gets a plan of its own, whatever the other keys say of the method.";
         Added "Spectral Threshold": Real, "", "Modes with a larger ratio of energies are kept. If unset, 0.025 for Spectral and 3 for GenEO.";
         Added "Spectral Modes": Count(1), "64", "The most modes that Spectral and GenEO keep on a subdomain.";

@@ -210,6 +210,8 @@ fn with_added_keys(mut options: Options, list: &Reader<'_>) -> Result<Options> {
     options.combine = COMBINES.value(&list.text("Combine")?).unwrap_or(options.combine);
     options.first_layer = FIRST_LAYERS.value(&list.text("First Layer")?);
     options.restriction = RESTRICTIONS.value(&list.text("Restriction")?);
+    options.linear_level =
+        list.has("Linear Level").then(|| list.flag("Linear Level")).transpose()?;
     options.splitting = SPLITTINGS.value(&list.text("Splitting")?);
     options.whole_precision = PRECISIONS.value(&list.text("Whole Factor Precision")?);
     options.memory_limit = list.given_count("Memory Limit")?.map(|it| it.saturating_mul(1 << 20));

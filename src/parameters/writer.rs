@@ -29,7 +29,10 @@ impl Plan {
         let ordering = Some(self.diagnosis.ordering).filter(|&it| it != DofOrdering::NodeWise);
         let (is_geometric, alpha) = (finest.cut == Cut::Overlap, finest.options.robin_parameter);
         let list = levels(&self.levels)?
-            .with_some("DofsPerNode", dofs.filter(|&dofs| dofs > 0))
+            .with_some(
+                "DofsPerNode",
+                dofs.filter(|&dofs| dofs > 0 && !self.diagnosis.is_taken_apart),
+            )
             .with_some("DofOrdering", ordering.map(|ordering| ORDERINGS.name(ordering)))
             .with_some("Dimension", dimension.filter(|&dimension| dimension > 0))
             .with_some("Overlap Type", is_geometric.then_some("Geometric"))
@@ -67,6 +70,7 @@ fn levels(plans: &[LevelPlan]) -> Result<ParameterList> {
             .with("FROSch Preconditioner Type", kind(options))
             .with("Coarse Space", SPACES.name(CoarseSpace::Aggregation))
             .with("Restriction", RESTRICTIONS.name(options.restriction.unwrap_or_default()))
+            .with("Linear Level", options.linear_level == Some(true))
             .with("Reuse", REUSES.name(options.reuse))
             .with("Levels", plans.len().max(2))
             .with("IPOUHarmonicCoarseOperator", operator));

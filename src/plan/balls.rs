@@ -15,17 +15,21 @@ const OVERLAP_GROWTH: f64 = 2.2;
 /// The rows of the smallest compact ball, away from the boundary. The centres follow from the `id`
 /// of each node, and balls cross the ranks, so the result does not depend on those. Collective.
 pub fn compact_rows(pattern: &Pattern, id: impl Fn(usize) -> i64) -> usize {
-    let Pattern { comm, local, numbering, .. } = pattern;
-    let mut within: Vec<Balls> = vec![0; pattern.owned_nodes()];
+    let (Pattern { comm, local, node_halo, .. }, owned) = (pattern, pattern.owned_nodes());
+    let mut within: Vec<Balls> = vec![0; owned];
+    let mut reached: Vec<Balls> = vec![0; owned + node_halo.targets()];
     let (mut rows, mut growing) = ([0.0; BALLS], Balls::MAX);
-    let mut arrivals = centres(pattern, id);
+    for [node, ball] in centres(pattern, id) {
+        reached[node as usize] |= 1 << ball;
+    }
     while growing != 0 {
         let (mut added, mut layer) = ([0.0; BALLS], Vec::new());
-        for [node, ball] in arrivals.into_iter().map(|pair| pair.map(|index| index as usize)) {
-            if within[node] >> ball & 1 == 0 {
-                within[node] |= 1 << ball;
-                added[ball] += local.size(node) as f64;
-                layer.push((node, ball));
+        for (node, (within, &reached)) in within.iter_mut().zip(&reached).enumerate() {
+            let new = reached & !std::mem::replace(within, reached);
+            if new != 0 {
+                let balls = (0..BALLS).filter(|ball| new >> ball & 1 == 1);
+                balls.for_each(|ball| added[ball] += local.size(node) as f64);
+                layer.push((node, new));
             }
         }
         comm.sum_each(&mut added);
@@ -35,13 +39,12 @@ pub fn compact_rows(pattern: &Pattern, id: impl Fn(usize) -> i64) -> usize {
                 false => growing &= !(1 << ball),
             }
         }
-        let steps =
-            layer.iter().filter(|&(_, ball)| growing >> ball & 1 == 1).flat_map(|&(node, ball)| {
-                let others =
-                    local.graph()[node].iter().map(|&other| numbering.address(other as usize));
-                others.map(move |other| (other.rank, [other.index, ball as u32]))
-            });
-        arrivals = steps.collect::<Post<_>>().deliver_flat(comm);
+        for (node, new) in layer.into_iter().filter(|(_, new)| new & growing != 0) {
+            local.graph()[node].iter().for_each(|&other| reached[other as usize] |= new & growing);
+        }
+        for (node, balls) in node_halo.send_back(|ghost| reached[owned + ghost]) {
+            reached[node] |= balls;
+        }
     }
     // Balls that meet the boundary stop early, so the largest speaks for the interior.
     rows.into_iter().fold(0.0, f64::max) as usize

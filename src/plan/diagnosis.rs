@@ -18,6 +18,8 @@ pub struct Diagnosis {
     pub entries: usize,
     /// By their numbers, of which some may be unused.
     pub fields: Vec<FieldFacts>,
+    /// Whether the components of a vector field are taken apart, and so all else here is of a scalar.
+    pub is_taken_apart: bool,
     pub ordering: DofOrdering,
     /// Whether all nodes have coordinates, and not all the same.
     pub has_places: bool,
@@ -31,6 +33,8 @@ pub struct Diagnosis {
     /// How many null space vectors are given.
     pub given_modes: usize,
     pub has_gradient: bool,
+    /// Whether linear elements are given within those of the matrix.
+    pub has_embedding: bool,
     /// Whether neighbours are near each other in a rank's rows.
     pub is_in_order: bool,
     /// Whether the ranks have about equal shares.
@@ -115,6 +119,7 @@ impl Diagnosis {
             is_complex: !T::IS_REAL,
             given_modes: description.null_space.as_ref().map_or(0, MultiVector::columns),
             has_gradient: description.edges.is_some(),
+            has_embedding: description.embedding.is_some(),
             is_in_order: is_in_order(pattern),
             values,
             ..Self::default()
@@ -165,7 +170,7 @@ fn is_in_order(pattern: &Pattern) -> bool {
             |&&other: &&u32| (other as usize) < nodes && node.abs_diff(other as usize) < NEAR;
         (near, all) = (near + graph[node].iter().filter(is_near).count(), all + graph[node].len());
     }
-    3 * comm.sum(near) >= 2 * comm.sum(all)
+    2 * comm.sum(near) >= comm.sum(all)
 }
 
 /// How many axes it takes to reach the last along which the coordinates vary. Collective.

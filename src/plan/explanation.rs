@@ -201,6 +201,9 @@ fn absorption(level: &LevelPlan) -> String {
 }
 
 fn coarse_space(level: &LevelPlan) -> String {
+    if level.options.linear_level == Some(true) {
+        return "the linear elements on the same cells".into();
+    }
     let is_plain = level.options.restriction == Some(Restriction::Plain);
     level.options.coarse_spaces() + if is_plain { ", with a plain restriction" } else { "" }
 }
@@ -236,7 +239,11 @@ impl Display for Plan {
             write!(f, "; {} left to the Krylov method", counted(dense_rows, "dense row"))?;
         }
         for (field, facts) in self.fields() {
-            let how = if values.node_size.is_some() { " (as the values show)" } else { "" };
+            let how = match values.node_size {
+                _ if self.diagnosis.is_taken_apart => " (since its components are not coupled)",
+                Some(_) => " (as the values show)",
+                None => "",
+            };
             let (dofs, coordinates) =
                 (counted(facts.dofs, "unknown"), counted(facts.dimension, "coordinate"));
             write!(f, "\n  field {field}: {dofs}{how} and {coordinates} a node")?;

@@ -144,6 +144,8 @@ pub struct Options {
     pub(crate) first_layer: Option<FirstLayer>,
     /// For aggregation. Automatic if `None`.
     pub(crate) restriction: Option<Restriction>,
+    /// For aggregation: whether the next level is that of linear elements. Automatic if `None`.
+    pub(crate) linear_level: Option<bool>,
     /// Whether a disconnected interface entity is split into its pieces.
     pub(crate) split_entities: bool,
     /// See [`Threads::new`](crate::threads::Threads::new). Hosts in other languages have no rayon.
@@ -179,6 +181,7 @@ impl Default for Options {
             whole_precision: None,
             first_layer: None,
             restriction: None,
+            linear_level: None,
             split_entities: true,
             caller_joins_threads: false,
         }

@@ -37,6 +37,8 @@ pub struct ValueFacts {
     pub has_zero_diagonal: bool,
     /// Looked for only if the nodes are not described, and the request is one that unke tunes.
     pub node_size: Option<NodeSize>,
+    /// Whether it is one field of several components that are not coupled, as in a vector Laplacian.
+    pub has_uncoupled_components: bool,
     /// Whether more rows sum to the opposite sign of their diagonal than diffusion makes so.
     pub has_deficits: bool,
     /// Whether most do, as those of a scalar wave. Edges point either way, and most of their rows do not.
@@ -84,6 +86,13 @@ impl ValueFacts {
             comm.any((0..structure.ids.len()).any(|row| rows.is_constraint(row)));
         let deficits = rows.share(|row| rows.deficit(row) > CANCELLED);
         let mean_deficit = rows.mean(|row| rows.deficit(row));
+        let node_size = seeks_nodes.then(|| rows.node_size()).flatten();
+        let component = |row: usize| match node_size {
+            Some(size) => size.place(row, structure.ids[row]).1,
+            None => unknowns[row].component as usize,
+        };
+        let is_vector = node_size.is_some()
+            || !comm.any(unknowns.iter().any(|row| row.field != 0 || row.dofs < 2));
         Ok(Self {
             symmetry: match rows.asymmetry(|_| true) {
                 ..=SYMMETRIC => Symmetry::Symmetric,
@@ -99,7 +108,9 @@ impl ValueFacts {
             flow: has_zero_diagonal.then(|| rows.flow(unknowns)).flatten(),
             has_mixed_signs: rows.share(|row| rows.has_mixed_signs(row)) > MANY,
             is_incompressible: rows.shear_share(unknowns) < INCOMPRESSIBLE,
-            node_size: seeks_nodes.then(|| rows.node_size()).flatten(),
+            node_size,
+            has_uncoupled_components: is_vector
+                && rows.share(|row| rows.joins_components(row, component)) == 0.0,
         })
     }
 }
@@ -200,6 +211,16 @@ impl<T: Scalar> Rows<'_, T> {
 
     fn has_mixed_signs(&self, row: usize) -> bool {
         self.relative_entries(row).any(|(column, value)| column != row && value > CANCELLED)
+    }
+
+    /// As far as this rank's columns show.
+    fn joins_components(&self, row: usize, component: impl Fn(usize) -> usize) -> bool {
+        let negligible = CANCELLED * self.entry(row, row).modulus();
+        self.entries(row).any(|(column, value)| {
+            column < self.structure.ids.len()
+                && component(column) != component(row)
+                && value.modulus() > negligible
+        })
     }
 
     /// The energy of a displacement that grows across its direction, over that of one that grows

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::embedding::Embedding;
 use super::gradient::Edge;
 use crate::decomposition::{GeometricOverlap, Mesh};
 use crate::error::{Result, ensure};
@@ -30,6 +31,7 @@ pub struct Description<T> {
     pub overlap: Option<GeometricOverlap>,
     /// The rows of the discrete gradient.
     pub edges: Option<Vec<Edge>>,
+    pub embedding: Option<Embedding>,
 }
 
 /// How rows follow from nodes and components.
@@ -81,6 +83,7 @@ impl<T: Scalar> Description<T> {
             rows: rows.iter().map(|&row| self.rows[row]).collect(),
             null_space,
             partition,
+            embedding: None,
             edges: self.edges.as_ref().map(|edges| rows.iter().map(|&row| edges[row]).collect()),
             ..self
         }
@@ -103,6 +106,7 @@ impl<T: Scalar> Description<T> {
             mesh: self.mesh,
             overlap: self.overlap,
             edges: self.edges,
+            embedding: self.embedding,
         }
     }
 

@@ -1,6 +1,7 @@
 //! What the user has: a matrix, and what is known of its unknowns.
 
 mod description;
+mod embedding;
 mod gradient;
 mod hubs;
 mod nodes;
@@ -9,6 +10,7 @@ mod unknowns;
 use std::rc::Rc;
 
 pub use description::{Description, DofOrdering, Row};
+pub use embedding::Embedding;
 pub use gradient::{Edge, Gradient};
 pub use hubs::Hubs;
 pub use nodes::{Cut, NodeSize, Nodes};

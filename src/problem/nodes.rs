@@ -51,6 +51,8 @@ pub struct NodeSize {
 }
 
 impl NodeSize {
+    pub const SINGLE_ROWS: Self = Self { rows: 1, first_id: None };
+
     /// The node and the component of a row.
     pub fn place(self, row: usize, id: i64) -> (i64, usize) {
         let index = self.first_id.map_or(row as u64, |first| id.abs_diff(first));

@@ -102,6 +102,7 @@ impl<T: Scalar> Unknowns<T> {
             rows: (0..rows).map(row).collect(),
             has_node_size: comm.any(self.dofs_per_node.is_some()),
             ordering: self.ordering,
+            embedding: None,
             dimension: (listed > 0).then_some(listed),
             fields_without_null_space: Vec::new(),
             null_space: (modes > 0).then(|| {

@@ -16,7 +16,7 @@ use crate::indices::invert;
 use crate::linalg::{Grouping, Import};
 use crate::local::{Context, HostSolvers};
 use crate::plan::{Diagnosis, Failed, LevelPlan, Options, Splitting, ValueFacts, rules};
-use crate::problem::{Cut, Edge, Hubs, Nodes, Problem};
+use crate::problem::{Cut, Edge, Hubs, NodeSize, Nodes, Problem};
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
@@ -82,12 +82,21 @@ impl<T: Scalar> Analysis<T> {
     ) -> Result<Self> {
         let (Problem { structure, description }, threads) = (&brief.problem, &context.threads);
         let sparse = hubs.as_ref().map_or(structure, |hubs| hubs.sparse.structure());
-        let nodes = Nodes::new(sparse, description, brief.values.node_size, threads)?;
-        let diagnosis = Rc::new(Diagnosis {
-            dense_rows: hubs.as_ref().map_or(0, |hubs| hubs.count),
-            failed: brief.failed,
-            ..Diagnosis::new(description, &nodes, brief.values, &brief.request)
-        });
+        let diagnose = |is_taken_apart: bool| -> Result<_> {
+            let size = is_taken_apart.then_some(NodeSize::SINGLE_ROWS).or(brief.values.node_size);
+            let nodes = Nodes::new(sparse, description, size, threads)?;
+            let diagnosis = Rc::new(Diagnosis {
+                dense_rows: hubs.as_ref().map_or(0, |hubs| hubs.count),
+                failed: brief.failed,
+                is_taken_apart,
+                ..Diagnosis::new(description, &nodes, brief.values, &brief.request)
+            });
+            Ok((nodes, diagnosis))
+        };
+        let apart = brief.values.has_uncoupled_components.then(|| diagnose(true)).transpose()?;
+        let (nodes, diagnosis) = apart
+            .filter(|(_, diagnosis)| rules::takes_apart(&brief.request, diagnosis))
+            .map_or_else(|| diagnose(false), Ok)?;
         let plan =
             one_subdomain.map_or_else(|| rules::finest_level(&brief.request, &diagnosis), Ok)?;
         let of_field = |field| {
@@ -125,7 +134,13 @@ impl<T: Scalar> Analysis<T> {
                             edges.map(|all| moved(&pattern.comm, all, addresses.as_deref()));
                         (Box::new(Split::new(placed, edges, plan, brief.build_part)?), addresses)
                     }
-                    false => (pointwise(placed, plan, &diagnosis, context), addresses),
+                    false => {
+                        let vertices = (description.embedding.as_ref())
+                            .filter(|_| plan.options.linear_level == Some(true))
+                            .map(|embedding| embedding.located(sparse, addresses.as_deref()))
+                            .transpose()?;
+                        (pointwise(placed, vertices, plan, &diagnosis, context), addresses)
+                    }
                 }
             }
         };
@@ -145,6 +160,8 @@ impl<T: Scalar> Analysis<T> {
             rules::finest_level(&brief.request, diagnosis).map(|plan| (plan.options, plan.trial))
         };
         let fits = now.values.node_size == self.diagnosis.values.node_size
+            && now.values.has_uncoupled_components
+                == self.diagnosis.values.has_uncoupled_components
             && now.oscillates() == self.diagnosis.oscillates()
             && choices(&now) == choices(&self.diagnosis);
         if fits {

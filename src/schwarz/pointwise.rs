@@ -5,10 +5,12 @@ use std::rc::Rc;
 use super::finest::Finest;
 use super::level::Level;
 use super::placed::Placed;
-use crate::aggregation::{Coarse, Cycle, coarsen};
+use crate::aggregation::{Coarse, Cycle, coarsen, coarsen_to_vertices};
 use crate::coarse::owned_dirichlet_rows;
+use crate::comm::Address;
 use crate::decomposition::{Layout, Node, Partition, SubdomainId};
 use crate::error::Result;
+use crate::jagged::Jagged;
 use crate::linalg::{DistributedMatrix, Import, Mode, MultiVector, Operator, Slabs};
 use crate::local::Context;
 use crate::plan::{Diagnosis, Failed, LevelPlan, LevelSize, Reuse, cross_section, rules};
@@ -16,6 +18,8 @@ use crate::scalar::Scalar;
 
 pub struct Pointwise {
     placed: Placed<f64>,
+    /// The weights of the vertices in each row, if those are the first coarse level.
+    vertices: Option<Jagged<(Address, f32)>>,
     /// Finest first.
     plans: Vec<LevelPlan>,
     diagnosis: Rc<Diagnosis>,
@@ -29,6 +33,7 @@ pub struct Pointwise {
 impl Pointwise {
     pub fn new(
         mut placed: Placed<f64>,
+        vertices: Option<Jagged<(Address, f32)>>,
         mut plan: LevelPlan,
         diagnosis: &Rc<Diagnosis>,
         context: &Context<f64>,
@@ -39,6 +44,7 @@ impl Pointwise {
         let (diagnosis, context) = (diagnosis.clone(), context.clone());
         Self {
             placed,
+            vertices,
             plans: vec![plan],
             diagnosis,
             context,
@@ -72,8 +78,10 @@ impl Pointwise {
             let DistributedMatrix { pattern, values, .. } = coarser.as_ref().unwrap_or(finest);
             let fine = &self.plans[self.plans.len() - 1];
             let restriction = fine.options.restriction.unwrap_or_default();
-            let (stage, coarse) =
-                coarsen((pattern, values), &null_space, shape, restriction, threads)?;
+            let (stage, coarse) = match self.vertices.as_ref().filter(|_| coarser.is_none()) {
+                Some(weights) => coarsen_to_vertices((pattern, values), weights, fixed, threads)?,
+                None => coarsen((pattern, values), &null_space, shape, restriction, threads)?,
+            };
             if let Some(above) = self.cycle.stages.last_mut() {
                 above.repeat_with = coarser.take().filter(|_| fine.is_visited_twice);
             }
@@ -133,6 +141,10 @@ impl Finest<f64> for Pointwise {
         if let Some(method) = self.plans[0].trial {
             let _phase = tracing::info_span!("trying the cycle").entered();
             let trial = self.cycle.try_on(&self.placed.matrix, &fixed, method)?;
+            if rules::gives_up_vertices(&trial, &mut self.plans[0]) {
+                self.vertices = None;
+                return self.finish();
+            }
             let pattern = &self.placed.matrix.pattern;
             self.verdict = rules::after_trial(&trial, &self.plans[0], &self.diagnosis, || {
                 cross_section(pattern)
@@ -210,6 +222,7 @@ impl Operator<f64> for Whole {
 /// [`Pointwise::new`], for a `T` that the plan has found to be real.
 pub fn pointwise<T: Scalar>(
     placed: Placed<T>,
+    vertices: Option<Jagged<(Address, f32)>>,
     plan: LevelPlan,
     diagnosis: &Rc<Diagnosis>,
     context: &Context<T>,
@@ -218,6 +231,6 @@ pub fn pointwise<T: Scalar>(
         let value: Box<dyn std::any::Any> = Box::new(value);
         *value.downcast().expect("only real matrices are aggregated")
     }
-    let real = Pointwise::new(same(placed), plan, diagnosis, &same(context.clone()));
+    let real = Pointwise::new(same(placed), vertices, plan, diagnosis, &same(context.clone()));
     same::<Box<dyn Finest<f64>>, _>(Box::new(real))
 }

@@ -98,6 +98,33 @@ fn is_aggregated(system: &System<f64>, levels: &[unke::LevelSize]) -> bool {
 }
 
 #[test]
+fn uncoupled_components_are_aggregated_as_scalars() {
+    on_one_and_three_ranks(|comm| {
+        let solid = brick(STEEL, 3, 15, Clamped::OneSide);
+        let scalar = brick(Physics::Diffusion, 3, 15, Clamped::OneSide);
+        let mut rows = Rows::new();
+        for row in 0..solid.len() as i64 {
+            let entries = scalar.rows.entries(row as usize / 3);
+            rows.push(row, entries.map(|(column, value)| (3 * column + row % 3, value)));
+        }
+        let mut laplacian = System { rows, unknowns: Unknowns::default() };
+        for unknowns in [Unknowns::default(), solid.unknowns.clone()] {
+            laplacian.unknowns = unknowns;
+            let solved = laplacian.solve(comm, &Options::symmetric(), &cg());
+            assert_eq!(solved.levels[0].subdomains, laplacian.len());
+            assert!(solved.convergence.iterations < 18, "{:?}", solved.convergence);
+        }
+        // Subdomains keep the nodes, and so a constant for each component.
+        let options = with(Options::symmetric(), |options| {
+            options.subdomains = unke::Subdomains::Count(5);
+            options.coarse.space = CoarseSpace::Nicolaides;
+        });
+        assert_eq!(laplacian.solve(comm, &options, &cg()).levels[1].rows, 5 * 3);
+        assert!(is_aggregated(&solid, &solid.solve(comm, &Options::symmetric(), &cg()).levels));
+    });
+}
+
+#[test]
 fn the_cycle_is_symmetric_and_contracts_the_energy() {
     on_one_and_three_ranks(|comm| {
         for system in [

@@ -5,6 +5,7 @@
 
 use crate::aggregation::TRIAL_ITERATIONS;
 use crate::krylov::Convergence;
+use crate::plan::choices::Topic;
 use crate::plan::{Diagnosis, Failed, LevelPlan};
 
 /// Up to this many rows, factoring is the remedy where no coarse space is known or iterating has failed.
@@ -15,6 +16,9 @@ const ITERATIONS_A_CONDITION: f64 = 11.0;
 
 /// Beyond this many iterations, overlapping subdomains are faster.
 const MOST_ITERATIONS: f64 = 165.0;
+
+/// Beyond this many, aggregates do better than a level of linear elements.
+const MOST_LINEAR_ITERATIONS: f64 = 40.0;
 
 /// Three steps of GMRES must leave at most this much of the residual.
 const LEAST_REDUCTION: f64 = 0.7;
@@ -47,6 +51,20 @@ pub fn factor_bytes(diagnosis: &Diagnosis, subdomains: usize) -> usize {
     let separator = cross_section as f64 / (subdomains as f64).powf(1.0 / 6.0);
     let numbers = 2.0 * fill(separator, entries as f64);
     numbers as usize * if is_complex { 8 } else { 4 } / ranks.min(FACTORING_RANKS.max(subdomains))
+}
+
+/// Whether aggregates are to replace the linear level after this `trial`, which `plan` then says. They
+/// follow an anisotropy, and the vertices do not.
+pub fn gives_up_vertices(trial: &Convergence, plan: &mut LevelPlan) -> bool {
+    let suffices = |condition| ITERATIONS_A_CONDITION * condition <= MOST_LINEAR_ITERATIONS;
+    let gives_up = plan.options.linear_level == Some(true)
+        && !trial.converged
+        && !trial.condition_estimate.is_some_and(suffices);
+    if gives_up {
+        plan.because(Topic::CoarseSpace, "the linear elements left too much in a trial")
+            .linear_level = Some(false);
+    }
+    gives_up
 }
 
 /// Why to give aggregation up after this `trial`, if at all. The size of a

@@ -11,6 +11,9 @@ use crate::problem::Cut;
 /// Without a given depth, a coarse problem of up to this many rows is solved directly.
 const DIRECT_ROWS: usize = 20_000;
 
+/// In a plane, where separators are lines, this many cost no more.
+const DIRECT_ROWS_IN_A_PLANE: usize = 100_000;
+
 /// Without a given depth or count, a subregion has about this many rows.
 const SUBREGION_ROWS: usize = 3000;
 
@@ -29,16 +32,19 @@ pub fn next_level(fine: &LevelPlan, rows: usize, diagnosis: &Diagnosis) -> (Leve
         None => inherited(above, rows),
     };
     let next = &mut plan.options;
+    let is_plane =
+        diagnosis.has_places && diagnosis.fields.iter().all(|field| field.dimension <= 2);
+    let direct_rows = if is_plane { DIRECT_ROWS_IN_A_PLANE } else { DIRECT_ROWS };
     let is_outgrown = above.may_deepen
         && above.next_level.is_none()
         && above.coarse_solver.is_exact()
-        && rows > DIRECT_ROWS;
+        && rows > direct_rows;
     let levels = above.levels.filter(|_| !is_outgrown).map(|levels| levels - 1).or(next.levels);
     let direct_because = match levels {
         // Only a next level that asks for it is left without a coarse space of its own.
         Some(1) if next.levels != Some(1) => Some("it is the last level that was requested".into()),
-        None if above.next_level.is_none() && rows <= DIRECT_ROWS => {
-            Some(format!("a coarse problem of up to {DIRECT_ROWS} rows is solved whole"))
+        None if above.next_level.is_none() && rows <= direct_rows => {
+            Some(format!("a coarse problem of up to {direct_rows} rows is solved whole"))
         }
         _ => None,
     };

@@ -22,11 +22,13 @@ mod tests;
 mod waves;
 
 pub use coarse_space::{choose_slopes, for_pressures, for_values, may_be_spectral};
-pub use costs::after_trial;
+pub use costs::{after_trial, gives_up_vertices};
 pub use depth::next_level;
 pub use nodes::below_nodes;
 pub use smoother::for_subdomains;
 pub use splitting::for_parts;
+#[cfg(feature = "bridge")]
+pub use subdomains::may_cut_cells;
 pub use subdomains::{automatic_subdomains, next_failure};
 
 use super::{Diagnosis, LevelPlan, Options};
@@ -51,6 +53,13 @@ pub fn finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<LevelPla
         plan = for_subdomains(LevelPlan { is_factored_by_all: true, ..plan }, 1, 1);
     }
     Ok(plan)
+}
+
+/// Whether the uncoupled components of a field are best taken as scalars, of which this is the
+/// `diagnosis`. Aggregates then follow each on its own, but subdomains would need a constant for each.
+pub fn takes_apart(request: &Options, diagnosis: &Diagnosis) -> bool {
+    diagnosis.given_modes == 0
+        && finest_level(request, diagnosis).is_ok_and(|plan| plan.options.aggregates())
 }
 
 /// How many threads a rank has, and why.

@@ -107,6 +107,12 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> Result<LevelPlan> {
             _ => Some(KrylovMethod::Gmres),
         };
     }
+    let has_vertices = diagnosis.has_embedding && diagnosis.is_scalar();
+    let is_linear = has_vertices && request.linear_level.unwrap_or(is_symmetric);
+    plan.options.linear_level = Some(is_linear);
+    if is_linear && request.linear_level.is_none() {
+        plan.because(Topic::CoarseSpace, "they are cheaper than aggregates, and as good");
+    }
     let options = plan.because(
         Topic::Combine,
         "it is Gauss-Seidel, forward before the coarse correction and backward after it",
@@ -134,9 +140,10 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> Result<LevelPlan> {
 pub fn below_nodes(above: &[LevelPlan], size: LevelSize, entries: [usize; 2]) -> Result<LevelPlan> {
     let fine = &above[above.len() - 1];
     let levels = fine.options.levels.map(|levels| levels - 1);
-    let mut plan =
-        LevelPlan::new(Options { levels, ..fine.options.clone() }, Cut::Subregions, size.rows);
-    let has_stalled = size.subdomains as f64 > STALLED * fine.size.subdomains as f64;
+    let options = Options { levels, linear_level: Some(false), ..fine.options.clone() };
+    let mut plan = LevelPlan::new(options, Cut::Subregions, size.rows);
+    let has_stalled = size.subdomains as f64 > STALLED * fine.size.subdomains as f64
+        && fine.options.linear_level != Some(true);
     ensure!(
         !has_stalled || size.rows <= DIRECT_ROWS,
         Singular,

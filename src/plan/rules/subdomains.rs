@@ -78,6 +78,12 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
     plan
 }
 
+/// Whether it is worth an adapter's while to list the cells. Boxes need none.
+#[cfg(feature = "bridge")]
+pub fn may_cut_cells(request: &Options, has_places: bool) -> bool {
+    !(has_places && request.cuts_by_size())
+}
+
 /// The fewest subdomains whose factors fit in memory. Small ones would save little more of it, and stall.
 fn fewest_that_fit(diagnosis: &Diagnosis) -> usize {
     let mut count = diagnosis.ranks.max(2);
