@@ -39,11 +39,16 @@ prepare() {
   cmake -S . -B build -DUNKE_DEVELOPER=ON -DUNKE_WITH_TRILINOS=ON -DUNKE_WITH_ZOLTAN=ON --log-level=WARNING >&2
 }
 
+# How many compilers the machine can run at once, if each takes up to so many GB.
+jobs_of() {
+  local memory_jobs
+  memory_jobs=$(awk -v each="$1" '/MemTotal/ { print int($2 / each / 1000000) + 1 }' /proc/meminfo)
+  echo "$((memory_jobs < $(nproc) ? memory_jobs : $(nproc)))"
+}
+
 # Builds the given CMake targets. A Trilinos source takes up to 3 GB to compile.
 build() {
-  local memory_jobs
-  memory_jobs=$(awk '/MemTotal/ { print int($2 / 3000000) + 1 }' /proc/meminfo)
-  cmake --build build --parallel "$((memory_jobs < $(nproc) ? memory_jobs : $(nproc)))" --target "$@" >&2
+  cmake --build build --parallel "$(jobs_of 3)" --target "$@" >&2
 }
 
 build_rust_example() {

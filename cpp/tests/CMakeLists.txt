@@ -26,7 +26,14 @@ add_test(NAME installed_package
   COMMAND "${root}/cpp/tests/package/check" "${PROJECT_BINARY_DIR}" "${CMAKE_CURRENT_BINARY_DIR}/package")
 
 if(TARGET unke::dealii)
-  add_test_program(dealii_tests LIBRARIES unke::dealii SOURCES dealii/main.cpp)
+  add_test_program(dealii_tests LIBRARIES unke::dealii
+    SOURCES dealii/families.cpp dealii/main.cpp dealii/matrix_free.cpp dealii/meshes.cpp)
+  add_library(dealii_unsupported OBJECT EXCLUDE_FROM_ALL dealii/unsupported.cpp)
+  target_link_libraries(dealii_unsupported PRIVATE unke::dealii)
+  add_test(NAME dealii_tests_of_unsupported_types
+    COMMAND "${CMAKE_COMMAND}" --build "${PROJECT_BINARY_DIR}" --target dealii_unsupported)
+  set_tests_properties(dealii_tests_of_unsupported_types PROPERTIES PASS_REGULAR_EXPRESSION
+    "assertion failed[^\n]*unke needs an assembled matrix.*assertion failed[^\n]*unke takes a Vector")
 endif()
 
 if(NOT UNKE_WITH_TRILINOS)

@@ -1,4 +1,5 @@
 // An L-shaped bracket under its own weight, on adaptively refined meshes. See README.md.
+#include "../models/dealii.hpp"
 #include "../models/flags.hpp"
 #include "tpetra_matrix.hpp"
 
@@ -39,14 +40,7 @@ public:
   void assemble() {
     dofs_.distribute_dofs(fe_);
     const IndexSet& owned = dofs_.locally_owned_dofs();
-    const IndexSet relevant = DoFTools::extract_locally_relevant_dofs(dofs_);
-    constraints_.clear();
-#if DEAL_II_VERSION_GTE(9, 6, 0)
-    constraints_.reinit(owned, relevant);
-#else
-    constraints_.reinit(relevant);
-#endif
-    DoFTools::make_hanging_node_constraints(dofs_, constraints_);
+    const IndexSet relevant = models::constrainHangingNodes(dofs_, constraints_);
     DoFTools::make_zero_boundary_constraints(dofs_, clamped, constraints_);
     constraints_.close();
 

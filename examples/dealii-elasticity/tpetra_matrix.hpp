@@ -8,7 +8,7 @@
 #include <deal.II/lac/affine_constraints.templates.h>
 #include <deal.II/lac/dynamic_sparsity_pattern.h>
 
-class TpetraMatrix : public dealii::Subscriptor {
+class TpetraMatrix {
 public:
   using value_type = double;
   using size_type = dealii::types::global_dof_index;

@@ -197,7 +197,11 @@ private:
   using Mesh = parallel::shared::Triangulation<dim>;
   const FEValuesExtractors::Vector E{0};
   const Device<dim> device_;
+#ifdef DEAL_II_WITH_METIS
   Mesh mesh_{MPI_COMM_WORLD, Mesh::none, false, Mesh::partition_metis};
+#else
+  Mesh mesh_{MPI_COMM_WORLD};
+#endif
   FE_Nedelec<dim> fe_{0};
   DoFHandler<dim> dofs_{mesh_};
   const UpdateFlags needed_ = update_values | update_quadrature_points | update_JxW_values;

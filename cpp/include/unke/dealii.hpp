@@ -1,15 +1,16 @@
 #pragma once
 
 #include <complex>
-#include <deal.II/base/smartpointer.h>
-#include <deal.II/base/subscriptor.h>
 #include <deal.II/lac/solver_control.h>
 #include <deal.II/multigrid/mg_base.h>
 #include <map>
 #include <optional>
+#include <unke/detail/dealii_block.hpp>
 #include <unke/detail/dealii_gradient.hpp>
 #include <unke/detail/dealii_matrix.hpp>
+#include <unke/detail/dealii_native.hpp>
 #include <unke/detail/dealii_unknowns.hpp>
+#include <unke/detail/dealii_vector.hpp>
 #ifdef DEAL_II_WITH_TRILINOS
 #include <unke/detail/teuchos.hpp>
 #endif
@@ -18,15 +19,16 @@ namespace unke {
 
 /// A multi-level overlapping Schwarz preconditioner for deal.II's solvers.
 ///
-/// `Number` is `double` or `std::complex<double>`. A matrix is a `SparseMatrix`, a
-/// `TrilinosWrappers::SparseMatrix`, a `Tpetra::CrsMatrix`, anything whose `trilinos_matrix()`
-/// returns one of those, or anything with `get_mpi_communicator()`, `locally_owned_range_indices()`
+/// `Number` is `double` or `std::complex<double>`; vectors may be of `float`. A matrix is a
+/// `SparseMatrix` or `BlockSparseMatrix` of deal.II or of its Trilinos, Tpetra or PETSc wrappers, a
+/// `Tpetra::CrsMatrix`, or anything with `get_mpi_communicator()`, `locally_owned_range_indices()`
 /// and iterators over its rows. It is copied.
 ///
 /// All but levels(), plan() and clear() is collective. Bad input throws unke::Error on every rank.
 template <class Number = double>
-class PreconditionSchwarz : public dealii::Subscriptor {
-  static_assert(std::is_same_v<Number, double> || std::is_same_v<Number, std::complex<double>>);
+class PreconditionSchwarz : public detail::Observable {
+  static_assert(std::is_same_v<Number, double> || std::is_same_v<Number, std::complex<double>>,
+                "Number is double or std::complex<double>; those take vectors of float as well");
 
 public:
   enum class CoarseSpace { none, nicolaides, gdsw, gdsw_star, rgdsw, spectral, geneo, aggregation };
@@ -48,7 +50,7 @@ public:
     /// The field of each vector component. If it is empty, each base element is one.
     std::vector<unsigned int> fields;
     /// A `Mapping`, if the cells are curved.
-    const dealii::Subscriptor* mapping = nullptr;
+    const detail::Observable* mapping = nullptr;
     /// For the matrix of a multigrid level.
     unsigned int mg_level = dealii::numbers::invalid_unsigned_int;
 
@@ -60,6 +62,14 @@ public:
     std::string parameter_file;
     /// Any keys, such as `{"Reuse", "Coarse Basis"}`. They win over both.
     std::map<std::string, std::string> options;
+
+    /// For one diagonal block of the DoFHandler's system: its vector components, or its field.
+    /// Neither is needed if only one field has as many unknowns as the matrix has rows.
+    dealii::ComponentMask components = {};
+    std::optional<unsigned int> block = {};
+    /// The cells of each subdomain, without overlap. A cell stands for its descendants too. The
+    /// lists count alike on all ranks, and each rank needs only its own cells in them.
+    std::vector<std::vector<dealii::CellId>> subdomains = {};
   };
 
   /// From the matrix alone, as for a scalar problem.
@@ -67,7 +77,7 @@ public:
   void initialize(const Matrix& matrix, const AdditionalData& data = AdditionalData()) {
     orClear([&] {
       create(matrix, data, false);
-      compute(rowsOf(matrix));
+      compute(matrix, rowsOf(matrix));
     });
   }
 
@@ -83,7 +93,12 @@ public:
   void initialize(const Matrix& matrix, const dealii::DoFHandler<dim, spacedim>& dof_handler,
                   const dealii::AffineConstraints<Weight>& constraints,
                   const AdditionalData& data = AdditionalData()) {
-    orClear([&] { compute(describe(matrix, dof_handler, constraints, data, false)); });
+    orClear([&] {
+      create(matrix, data, false);
+      const auto rows = rowsOf(matrix);
+      describe(matrix, rows, dof_handler, constraints, data);
+      compute(matrix, rows);
+    });
   }
 
   /// Optimized Schwarz, with geometric overlap. Both workers add to a `FullMatrix<Number>` of
@@ -98,16 +113,17 @@ public:
                   const CellWorker& cell_worker, const FaceWorker& face_worker,
                   const AdditionalData& data = AdditionalData()) {
     orClear([&] {
-      const auto rows = describe(matrix, dof_handler, constraints, data, true);
+      create(matrix, data, true);
+      const auto rows = rowsOf(matrix);
+      const auto cells = describe(matrix, rows, dof_handler, constraints, data);
       const auto faces = core().artificial_faces();
       ElementMatrices<Number> elements;
-      core().agree(detail::failureOf([&] {
-        elements = detail::elementsOf<Number>(cellsOf(matrix, dof_handler, data), constraints,
-                                              faces, cell_worker, face_worker);
-      }));
+      onAllRanks([&] {
+        elements = detail::elementsOf<Number>(cells, constraints, faces, cell_worker, face_worker);
+      });
       core().set_elements(detail::Access::of(elements));
       elements.clear();
-      compute(rows);
+      compute(matrix, rows);
     });
   }
 
@@ -115,7 +131,7 @@ public:
   /// allows, and the local matrices of optimized Schwarz.
   template <class Matrix>
   void update(const Matrix& matrix) {
-    detail::translated([&] { compute(rowsOf(matrix)); });
+    detail::translated([&] { compute(matrix, rowsOf(matrix)); });
   }
 
   /// Factors the subdomains of optimized Schwarz anew, without assembling anything.
@@ -123,7 +139,8 @@ public:
     detail::translated([&] { core().set_robin_parameter(std::real(alpha), std::imag(alpha)); });
   }
 
-  /// The vectors may be the same. Any ghost entries of `dst` are zeroed.
+  /// The vectors may be the same, and `src` may be ghosted. A ghosted `dst` must be one of
+  /// `LinearAlgebra::distributed`, and its ghost entries are zeroed.
   template <class Vector>
   void vmult(Vector& dst, const Vector& src) const {
     apply(false, dst, src);
@@ -142,13 +159,13 @@ public:
   unsigned int solve(Vector& x, const Vector& b, double relative_tolerance,
                      unsigned int max_iterations = 1000) const {
     const auto solutions = [&] {
-      return detail::asScalars<Number>(core().solutions(detail::ownedSize(x), 1));
+      return detail::asScalars<Number>(core().solutions(entries_.count(x), 1));
     };
     load(b, x);
-    detail::readOwned(x, solutions());
+    entries_.read(x, solutions());
     const auto result =
         detail::translated([&] { return core().solve(relative_tolerance, max_iterations); });
-    detail::writeOwned(x, solutions());
+    entries_.write(x, solutions());
     if (!result.converged)
       throw dealii::SolverControl::NoConvergence(result.iterations, result.relative_residual);
     return result.iterations;
@@ -156,7 +173,7 @@ public:
 
   /// The levels, finest first.
   std::vector<LevelSize> levels() const {
-    return core_ ? detail::levelsOf(**core_) : std::vector<LevelSize>();
+    return core_ ? detail::levelsOf(*core_) : std::vector<LevelSize>();
   }
 
   /// What was chosen for the matrix, and why.
@@ -164,7 +181,28 @@ public:
     return detail::planOf(core(), format);
   }
 
+  // For the solvers of the matrix's own family. The reference lasts until the next set-up.
+#ifdef DEAL_II_WITH_TRILINOS
+  operator const dealii::TrilinosWrappers::PreconditionBase&() const {
+    return native<detail::ForEpetra>("TrilinosWrappers");
+  }
+#endif
+#ifdef UNKE_DEALII_HAS_TPETRA
+  operator const dealii::LinearAlgebra::TpetraWrappers::PreconditionBase<double>&() const {
+    return native<detail::ForTpetra>("TpetraWrappers");
+  }
+
+  /// A `Tpetra::Operator`, as for Belos.
+  auto trilinos_rcp() const { return native<detail::ForTpetra>("TpetraWrappers").trilinos_rcp(); }
+#endif
+#ifdef UNKE_DEALII_HAS_PETSC
+  operator const dealii::PETScWrappers::PreconditionBase&() const {
+    return native<detail::ForPetsc>("PETScWrappers");
+  }
+#endif
+
   void clear() {
+    native_.reset();
     core_.reset();
     unknowns_.reset();
   }
@@ -174,7 +212,20 @@ private:
 
   bridge::Preconditioner& core() const {
     if (!core_) throw Error("unke: the preconditioner is empty; call initialize() first");
-    return **core_;
+    return *core_;
+  }
+
+  template <class Native>
+  const Native& native(const std::string& family) const {
+    core();
+    if (const auto* found = dynamic_cast<const Native*>(native_.get())) return *found;
+    throw Error("unke: the solvers of " + family + " need a real SparseMatrix of that family");
+  }
+
+  /// What `work` throws on any rank is thrown on all.
+  template <class Work>
+  void onAllRanks(Work work) const {
+    core().agree(detail::failureOf(work));
   }
 
   /// Half a set-up may differ between the ranks, and so must not be used.
@@ -221,69 +272,95 @@ private:
     const auto [distributed, handle] = detail::communicatorOf(matrix);
     const bridge::Setting setting{handle, !distributed, !std::is_same_v<Number, double>,
                                   data.symmetric};
-    core_ =
-        bridge::Preconditioner::create(setting, *list, *bridge::List::create(), nullptr, failure);
+    core_ = detail::shared(
+        bridge::Preconditioner::create(setting, *list, *bridge::List::create(), nullptr, failure));
   }
 
   template <class Matrix>
   Rows rowsOf(const Matrix& matrix) const {
     Rows rows;
-    core().agree(detail::failureOf([&] { rows = Rows(matrix); }));
+    onAllRanks([&] { rows = Rows(matrix); });
     return rows;
   }
 
-  template <class Matrix, int dim, int spacedim>
-  static detail::OwnedCells<dim, spacedim>
-  cellsOf(const Matrix& matrix, const dealii::DoFHandler<dim, spacedim>& dof_handler,
-          const AdditionalData& data) {
-    const auto* mapping = dynamic_cast<const dealii::Mapping<dim, spacedim>*>(data.mapping);
-    if (data.mapping && !mapping) throw Error("`mapping` is no Mapping of this dimension");
-    auto rank = dealii::numbers::invalid_subdomain_id;
-    const auto [distributed, handle] = detail::communicatorOf(matrix);
-    using Parallel = dealii::parallel::TriangulationBase<dim, spacedim>;
-    if (distributed && !dynamic_cast<const Parallel*>(&dof_handler.get_triangulation()) &&
-        dealii::Utilities::MPI::n_mpi_processes(MPI_Comm_f2c(handle)) > 1)
-      rank = dealii::Utilities::MPI::this_mpi_process(MPI_Comm_f2c(handle));
-    return {dof_handler, data.mg_level, mapping, rank};
-  }
-
+  /// Finds the unknowns and the mesh, and returns the cells that have them.
   template <class Matrix, int dim, int spacedim, class Weight>
-  Rows describe(const Matrix& matrix, const dealii::DoFHandler<dim, spacedim>& dof_handler,
-                const dealii::AffineConstraints<Weight>& constraints, const AdditionalData& data,
-                bool optimized) {
-    create(matrix, data, optimized);
-    auto rows = rowsOf(matrix);
-    Mesh mesh(dim);
-    core().agree(detail::failureOf([&] {
-      const auto cells = cellsOf(matrix, dof_handler, data);
-      unknowns_ = {rows.rowIds, detail::describeRows(cells, data.fields, rows.rowIds),
+  auto describe(const Matrix& matrix, const Rows& rows,
+                const dealii::DoFHandler<dim, spacedim>& dof_handler,
+                const dealii::AffineConstraints<Weight>& constraints, const AdditionalData& data) {
+    namespace MPI = dealii::Utilities::MPI;
+    const auto [distributed, handle] = detail::communicatorOf(matrix);
+    const MPI_Comm comm = distributed ? MPI_Comm_f2c(handle) : MPI_COMM_SELF;
+    const Id size = distributed ? MPI::sum(rows.rowIds.size(), comm) : rows.rowIds.size();
+    detail::OwnedCells<dim, spacedim> cells{
+        dof_handler,
+        data.mg_level,
+        dynamic_cast<const dealii::Mapping<dim, spacedim>*>(data.mapping),
+        dealii::numbers::invalid_subdomain_id,
+        {0, size}};
+    std::vector<unsigned int> fields;
+    std::vector<Id> bounds;
+    onAllRanks([&] {
+      if (data.mapping && !cells.givenMapping)
+        throw Error("`mapping` is no Mapping of this dimension");
+      const bool isBlock = cells.unknowns() != size || data.block || data.components.size() > 0;
+      using Parallel = dealii::parallel::TriangulationBase<dim, spacedim>;
+      if (comm != MPI_COMM_SELF && MPI::n_mpi_processes(comm) > 1 &&
+          !dynamic_cast<const Parallel*>(&dof_handler.get_triangulation()))
+        cells.rank = MPI::this_mpi_process(comm);
+      fields = detail::fieldsOf(dof_handler, data.fields);
+      if (isBlock) bounds = detail::boundsOfComponents(cells);
+    });
+    if (distributed && core().any(!bounds.empty())) {
+      if (core().any(bounds.empty())) throw Error("unke: the ranks differ in their AdditionalData");
+      MPI_Allreduce(MPI_IN_PLACE, bounds.data(), bounds.size(), MPI_INT64_T, MPI_MAX, comm);
+    }
+    onAllRanks([&] {
+      if (!bounds.empty())
+        std::tie(cells.rows, fields) =
+            detail::diagonalBlock(size, bounds, fields, data.components, data.block);
+      unknowns_ = {rows.rowIds, detail::describeRows(cells, fields, rows.rowIds),
                    detail::gradientOf(cells, rows.rowIds)};
+    });
+
+    const auto isUnplaced = [](const bridge::Row& row) { return row.dimension == 0; };
+    const auto& described = unknowns_->described.rows;
+    const bool hasPlaces = !core().any(std::any_of(described.begin(), described.end(), isUnplaced));
+    const bool isPartitioned = core().any(!data.subdomains.empty());
+    if (!isPartitioned && !core().heeds_mesh(hasPlaces)) return cells;
+    Mesh mesh(dim);
+    onAllRanks([&] {
       mesh = detail::meshOf(cells, constraints, core().is_geometric());
-    }));
+      if (isPartitioned) mesh.setPartition(detail::partitionOf(cells, data.subdomains));
+    });
     core().set_mesh(detail::Access::of(mesh));
-    return rows;
+    return cells;
   }
 
-  void compute(const Rows& rows) {
+  template <class Matrix>
+  void compute(const Matrix& matrix, const Rows& rows) {
     if (core().any(unknowns_ && unknowns_->ids != rows.rowIds))
       throw Error("unke: the rows of the matrix have changed; call initialize()");
-    const auto values = detail::asDoubles(rows.values.data(), rows.values.size());
+    const auto values = rows.valueSlice();
     if (!core().has_analyzed(rows.graph())) {
+      entries_ = detail::OwnedEntries(rows.blocks);
+      if (std::is_same_v<Number, double>) native_ = detail::nativeOf(core_, matrix);
       const std::vector<bridge::Block> nothing{{{}, {}, {}, -1, -1, {}, {}}};
-      unknowns_ ? core().analyze_rows(rows.graph(), values, detail::slice(unknowns_->rows),
-                                      unknowns_->gradient)
-                : core().analyze(rows.graph(), values, detail::slice(nothing), {});
+      unknowns_
+          ? core().analyze_rows(rows.graph(), values, detail::slice(unknowns_->described.rows),
+                                detail::slice(unknowns_->described.embedding), unknowns_->gradient)
+          : core().analyze(rows.graph(), values, detail::slice(nothing), {});
     }
     core().compute(values);
   }
 
   template <class Vector>
   Number* load(const Vector& src, [[maybe_unused]] const Vector& dst) const {
-    if constexpr (detail::supports<detail::WrappedEpetraVector, Vector>)
-      if (core().any(detail::isInterleaved(dst)))
-        throw Error("unke: a Trilinos vector with ghost entries cannot be written to");
-    Number* input = detail::asScalars<Number>(core().input(detail::ownedSize(src), 1));
-    detail::readOwned(src, input);
+    if constexpr (detail::mayBeReadOnly<Vector>)
+      if (core().any(dst.has_ghost_elements()))
+        throw Error("unke: a Trilinos or PETSc vector with ghost entries cannot be written to");
+    Number* input = detail::asScalars<Number>(core().input(entries_.count(src), 1));
+    entries_.read(src, input);
     return input;
   }
 
@@ -296,19 +373,21 @@ private:
                        dealii::numbers::NumberTraits<Number>::conjugate);
       return values;
     };
-    const std::size_t rows = detail::ownedSize(dst);
-    conjugate(load(src, dst), detail::ownedSize(src));
+    const std::size_t rows = entries_.count(dst);
+    conjugate(load(src, dst), entries_.count(src));
     detail::translated([&] { core().apply(transpose, rows, 1, false); });
-    detail::writeOwned(dst, conjugate(detail::asScalars<Number>(core().solutions(rows, 1)), rows));
+    entries_.write(dst, conjugate(detail::asScalars<Number>(core().solutions(rows, 1)), rows));
   }
 
   struct Unknowns {
     std::vector<Id> ids;
-    std::vector<bridge::Row> rows;
+    detail::DescribedRows described;
     bridge::Gradient gradient;
   };
 
-  mutable std::optional<rust::Box<bridge::Preconditioner>> core_;
+  detail::Core core_;
+  std::unique_ptr<detail::Observable> native_;
+  detail::OwnedEntries entries_;
   std::optional<Unknowns> unknowns_;
 };
 
@@ -334,7 +413,7 @@ public:
   unsigned long n_iterations() const { return iterations_; }
 
 private:
-  dealii::SmartPointer<const PreconditionSchwarz<Number>> schwarz_;
+  detail::Observer<const PreconditionSchwarz<Number>> schwarz_;
   double tolerance_;
   unsigned int maxIterations_;
   mutable unsigned long solves_ = 0, iterations_ = 0;

@@ -1,151 +1,20 @@
 // The deal.II adapter in deal.II's own solvers and multigrid, on any number of ranks.
-#include <deal.II/base/quadrature_lib.h>
-#include <deal.II/distributed/tria.h>
-#include <deal.II/dofs/dof_tools.h>
+#include "support.hpp"
+
 #include <deal.II/fe/fe_dgp.h>
 #include <deal.II/fe/fe_nedelec.h>
-#include <deal.II/fe/fe_q.h>
-#include <deal.II/fe/fe_system.h>
-#include <deal.II/grid/grid_generator.h>
-#include <deal.II/lac/dynamic_sparsity_pattern.h>
-#include <deal.II/lac/solver_cg.h>
-#include <deal.II/lac/solver_gmres.h>
 #include <deal.II/lac/sparse_direct.h>
-#include <deal.II/lac/sparsity_tools.h>
 #include <deal.II/lac/trilinos_precondition.h>
-#include <deal.II/lac/trilinos_sparse_matrix.h>
 #include <deal.II/multigrid/mg_constrained_dofs.h>
 #include <deal.II/multigrid/mg_matrix.h>
 #include <deal.II/multigrid/mg_smoother.h>
 #include <deal.II/multigrid/mg_tools.h>
 #include <deal.II/multigrid/mg_transfer.h>
 #include <deal.II/multigrid/multigrid.h>
-#include <unke/dealii.hpp>
-
-#define CHECK(condition) check(condition, #condition, __LINE__)
 
 namespace {
 
-using namespace dealii;
-using Schwarz = unke::PreconditionSchwarz<>;
-using Matrix = TrilinosWrappers::SparseMatrix;
-using Field = TrilinosWrappers::MPI::Vector;
-using Dofs = std::vector<types::global_dof_index>;
-using Mesh = parallel::distributed::Triangulation<2>;
-
-void check(bool holds, const char* what, int line) {
-  if (holds) return;
-  std::cerr << "line " << line << ": " << what << std::endl;
-  MPI_Abort(MPI_COMM_WORLD, 1);
-}
-
-bool throws(const std::string& words, const std::function<void()>& call) {
-  try {
-    call();
-  } catch (const unke::Error& error) {
-    return std::string(error.what()).find(words) != std::string::npos;
-  }
-  return false;
-}
-
-/// grad u : grad v + shift u . v, on a cell or with `stiffness` 0 on a face. Components are
-/// coupled. Edge elements have curls for gradients.
-template <class Number>
-void addForm(const FEValuesBase<2>& values, double stiffness, Number shift,
-             FullMatrix<Number>& matrix) {
-  const auto& fe = values.get_fe();
-  for (const unsigned int q : values.quadrature_point_indices())
-    for (const unsigned int i : values.dof_indices())
-      for (const unsigned int j : values.dof_indices()) {
-        if (!fe.is_primitive()) {
-          const auto& field = values[FEValuesExtractors::Vector(0)];
-          matrix(i, j) += (stiffness * field.curl(i, q) * field.curl(j, q) +
-                           shift * (field.value(i, q) * field.value(j, q))) *
-                          values.JxW(q);
-          continue;
-        }
-        const bool alike =
-            fe.system_to_component_index(i).first == fe.system_to_component_index(j).first;
-        matrix(i, j) +=
-            (alike * stiffness * values.shape_grad(i, q) * values.shape_grad(j, q) +
-             (alike ? 1 : 0.1) * shift * values.shape_value(i, q) * values.shape_value(j, q)) *
-            values.JxW(q);
-      }
-}
-
-template <class Number>
-auto cellWorker(Number shift) {
-  return [shift](const auto& cell, FullMatrix<Number>& matrix) {
-    FEValues<2> values(cell->get_fe(), QGauss<2>(3),
-                       update_values | update_gradients | update_JxW_values);
-    values.reinit(cell);
-    addForm(values, 1, shift, matrix);
-  };
-}
-
-const auto faceWorker = [](const FEFaceValuesBase<2>& face, auto& matrix) {
-  addForm(face, 0, typename std::decay_t<decltype(matrix)>::value_type(1), matrix);
-};
-
-/// A square with hanging nodes all over one half.
-void refineUnevenly(Triangulation<2>& mesh) {
-  GridGenerator::subdivided_hyper_cube(mesh, 12);
-  for (const auto& cell : mesh.active_cell_iterators())
-    if (cell->is_locally_owned() && cell->center()[0] < 0.5 &&
-        std::sin(40 * cell->center().norm()) > 0)
-      cell->set_refine_flag();
-  mesh.execute_coarsening_and_refinement();
-}
-
-struct Problem {
-  Problem(const Mesh& mesh, const FiniteElement<2>& fe, double shift) : dofs(mesh) {
-    dofs.distribute_dofs(fe);
-    const IndexSet &owned = dofs.locally_owned_dofs(),
-                   relevant = DoFTools::extract_locally_relevant_dofs(dofs);
-#if DEAL_II_VERSION_GTE(9, 6, 0)
-    constraints.reinit(owned, relevant);
-#else
-    constraints.reinit(relevant);
-#endif
-    DoFTools::make_hanging_node_constraints(dofs, constraints);
-    if (shift == 0) DoFTools::make_zero_boundary_constraints(dofs, constraints);
-    constraints.close();
-    DynamicSparsityPattern pattern(relevant);
-    DoFTools::make_sparsity_pattern(dofs, pattern, constraints, false);
-    SparsityTools::distribute_sparsity_pattern(pattern, owned, MPI_COMM_WORLD, relevant);
-    matrix.reinit(owned, owned, pattern, MPI_COMM_WORLD);
-    Dofs indices(fe.n_dofs_per_cell());
-    for (const auto& cell : dofs.active_cell_iterators()) {
-      if (!cell->is_locally_owned()) continue;
-      FullMatrix<double> local(indices.size());
-      cellWorker(shift)(cell, local);
-      cell->get_dof_indices(indices);
-      constraints.distribute_local_to_global(local, indices, matrix);
-    }
-    matrix.compress(VectorOperation::add);
-    exact.reinit(owned, MPI_COMM_WORLD);
-    for (const auto row : owned)
-      exact(row) = constraints.is_constrained(row) ? 0 : 2 + std::sin(row);
-    exact.compress(VectorOperation::insert);
-    b.reinit(exact);
-    matrix.vmult(b, exact);
-  }
-
-  template <template <class> class Solver = SolverFGMRES, class Preconditioner>
-  unsigned int iterations(const Preconditioner& preconditioner) const {
-    Field x(exact);
-    x = 0;
-    SolverControl control(200, 1e-11 * b.l2_norm());
-    Solver<Field>(control).solve(matrix, x, b, preconditioner);
-    CHECK((x -= exact).linfty_norm() < 1e-5);
-    return control.last_step();
-  }
-
-  DoFHandler<2> dofs;
-  AffineConstraints<double> constraints;
-  Matrix matrix;
-  Field exact, b;
-};
+using namespace tests;
 
 Schwarz::AdditionalData method(unsigned int subdomains, Schwarz::CoarseSpace space) {
   Schwarz::AdditionalData data;
@@ -218,13 +87,6 @@ void updatesAndTransposes() {
   fresh.Tvmult(z, problem.exact);
   CHECK(std::abs(y * problem.exact - z * problem.b) < 1e-10 * std::abs(z * problem.b));
   CHECK((x -= y).linfty_norm() < 1e-12 * y.linfty_norm());
-
-  Field ghosted(problem.dofs.locally_owned_dofs(),
-                DoFTools::extract_locally_relevant_dofs(problem.dofs), MPI_COMM_WORLD);
-  ghosted = problem.b;
-  fresh.vmult(x, ghosted);
-  CHECK((x -= y).linfty_norm() == 0);
-  CHECK(!ghosted.has_ghost_elements() || throws("ghost entries", [&] { fresh.vmult(ghosted, y); }));
 }
 
 void optimizedSchwarzWithHangingNodes() {
@@ -382,4 +244,7 @@ int main(int argc, char** argv) {
   serialMatrices(1.0, 5.0);
   serialMatrices<std::complex<double>>({-100, 1}, {0, 10});
   coarseSolverInMultigrid();
+  families();
+  meshes();
+  matrixFree();
 }

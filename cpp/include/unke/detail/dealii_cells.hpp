@@ -16,6 +16,22 @@ namespace unke::detail {
 
 using Dofs = std::vector<dealii::types::global_dof_index>;
 
+/// Where `id` is among the ascending `ids`, or their number if nowhere.
+inline std::size_t placeAmong(const std::vector<Id>& ids, Id id) {
+  if (ids.empty()) return 0;
+  if (const std::size_t guess = id - ids[0]; guess < ids.size() && ids[guess] == id) return guess;
+  const auto found = std::lower_bound(ids.begin(), ids.end(), id);
+  return found != ids.end() && *found == id ? found - ids.begin() : ids.size();
+}
+
+/// The unknowns that are rows of the matrix.
+struct RowRange {
+  Id first, count;
+
+  /// Negative for any other.
+  Id rowOf(Id dof) const { return dof - first < count ? dof - first : -1; }
+};
+
 /// This rank's active cells, or those on one level of a multigrid hierarchy.
 template <int dim, int spacedim>
 struct OwnedCells {
@@ -25,8 +41,20 @@ struct OwnedCells {
   const dealii::Mapping<dim, spacedim>* givenMapping;
   /// A serial triangulation under a distributed matrix has this rank as the subdomain id.
   dealii::types::subdomain_id rank;
+  RowRange rows;
 
   bool areActive() const { return level == dealii::numbers::invalid_unsigned_int; }
+
+  /// Over all ranks.
+  Id unknowns() const {
+    if (areActive() && !dofHandler.has_active_dofs())
+      throw Error("the DoFHandler has no unknowns; call distribute_dofs()");
+    if (areActive()) return dofHandler.n_dofs();
+    if (!dofHandler.has_level_dofs() || level >= dofHandler.get_triangulation().n_global_levels())
+      throw Error("the DoFHandler has no unknowns on level " + std::to_string(level) +
+                  "; call distribute_mg_dofs()");
+    return dofHandler.n_dofs(level);
+  }
 
   template <class Cell>
   const dealii::Mapping<dim, spacedim>& mapping(const Cell& cell) const {
@@ -39,9 +67,6 @@ struct OwnedCells {
   template <class Visit>
   void forEach(Visit visit) const {
     if (areActive()) return forEachActive(visit);
-    if (!dofHandler.has_level_dofs() || level >= dofHandler.get_triangulation().n_global_levels())
-      throw Error("the DoFHandler has no unknowns on level " + std::to_string(level) +
-                  "; call distribute_mg_dofs()");
     if (level >= dofHandler.get_triangulation().n_levels()) return;
     Dofs dofs;
     for (const auto& cell : dofHandler.cell_iterators_on_level(level)) {
@@ -54,8 +79,6 @@ struct OwnedCells {
 
   template <class Visit>
   void forEachActive(Visit visit) const {
-    if (!dofHandler.has_active_dofs())
-      throw Error("the DoFHandler has no unknowns; call distribute_dofs()");
     Dofs dofs;
     for (const auto& cell : dofHandler.active_cell_iterators()) {
       if (!cell->is_locally_owned()) continue;
@@ -100,17 +123,25 @@ void forEachNeighbour(const Cell& cell, Visit visit) {
 template <class Weight>
 class Condensation {
 public:
-  Condensation(const Dofs& dofs, const dealii::AffineConstraints<Weight>& constraints)
-      : rows(dofs.begin(), dofs.end()), terms_(dofs.size()) {
-    for (std::size_t i = 0; i < dofs.size(); ++i) {
-      if (!constraints.is_constrained(dofs[i])) {
-        terms_[i] = {{i, Weight(1)}};
-        continue;
-      }
+  Condensation(const Dofs& dofs, const dealii::AffineConstraints<Weight>& constraints,
+               RowRange range)
+      : size_(dofs.size()) {
+    rows.reserve(size_);
+    terms_.reserve(size_);
+    for (std::size_t i = 0; i < size_; ++i) {
+      if (range.rowOf(dofs[i]) < 0) continue;
+      if (!constraints.is_constrained(dofs[i])) terms_.push_back({i, rows.size(), Weight(1)});
+      rows.push_back(range.rowOf(dofs[i]));
+    }
+    if (terms_.size() == rows.size()) return;
+    for (std::size_t i = 0; i < size_; ++i) {
+      if (range.rowOf(dofs[i]) < 0 || !constraints.is_constrained(dofs[i])) continue;
       for (const auto& [master, weight] : *constraints.get_constraint_entries(dofs[i])) {
-        const std::size_t position = std::find(rows.begin(), rows.end(), Id(master)) - rows.begin();
-        if (position == rows.size()) rows.push_back(master);
-        terms_[i].emplace_back(position, weight);
+        const Id row = range.rowOf(master);
+        if (row < 0) continue;
+        const std::size_t position = std::find(rows.begin(), rows.end(), row) - rows.begin();
+        if (position == rows.size()) rows.push_back(row);
+        terms_.push_back({i, position, weight});
       }
     }
   }
@@ -118,22 +149,48 @@ public:
   /// `Cᵀ K C`. The rows of constrained unknowns stay empty; they come from the global matrix.
   template <class Number>
   std::vector<Number> operator()(const dealii::FullMatrix<Number>& matrix) const {
-    if (matrix.m() != terms_.size() || matrix.n() != terms_.size())
+    if (matrix.m() != size_ || matrix.n() != size_)
       throw Error("mismatched sizes: a worker has changed the size of its matrix");
     std::vector<Number> condensed(rows.size() * rows.size());
-    for (std::size_t i = 0; i < terms_.size(); ++i)
-      for (const auto& [row, left] : terms_[i])
-        for (std::size_t j = 0; j < terms_.size(); ++j)
-          for (const auto& [column, right] : terms_[j])
-            condensed[row * rows.size() + column] += left * matrix(i, j) * right;
+    for (const auto& [i, row, left] : terms_)
+      for (const auto& [j, column, right] : terms_)
+        condensed[row * rows.size() + column] += left * matrix(i, j) * right;
     return condensed;
   }
 
   std::vector<Id> rows;
 
 private:
-  std::vector<std::vector<std::pair<std::size_t, Weight>>> terms_;
+  struct Term {
+    std::size_t shapeFunction, position;
+    Weight weight;
+  };
+
+  std::size_t size_;
+  std::vector<Term> terms_;
 };
+
+/// The number of the list that has each cell, or else its nearest ancestor.
+template <int dim, int spacedim>
+std::vector<std::size_t> partitionOf(const OwnedCells<dim, spacedim>& cells,
+                                     const std::vector<std::vector<dealii::CellId>>& lists) {
+  std::map<dealii::CellId, std::size_t> listed;
+  for (std::size_t list = 0; list < lists.size(); ++list)
+    for (const auto& id : lists[list])
+      if (listed.emplace(id, list).first->second != list)
+        throw Error("cell " + id.to_string() + " is in two subdomains; unke adds the overlap");
+  std::vector<std::size_t> partition;
+  cells.forEach([&](const auto& cell, Id, const Dofs&) {
+    typename dealii::Triangulation<dim, spacedim>::cell_iterator holder = cell;
+    while (listed.count(holder->id()) == 0) {
+      if (holder->level() == 0)
+        throw Error("cell " + cell->id().to_string() + " is in none of the subdomains");
+      holder = holder->parent();
+    }
+    partition.push_back(listed[holder->id()]);
+  });
+  return partition;
+}
 
 /// Vertices have no global numbers in deal.II, so geometric overlap gets the dual graph instead.
 template <int dim, int spacedim, class Weight>
@@ -143,7 +200,7 @@ Mesh meshOf(const OwnedCells<dim, spacedim>& cells,
     throw Error("geometric overlap needs the active cells, and not those of a multigrid level");
   Mesh mesh(dim);
   cells.forEach([&](const auto& cell, Id id, const Dofs& dofs) {
-    mesh.addCell(id, {}, Condensation<Weight>(dofs, constraints).rows);
+    mesh.addCell(id, {}, Condensation<Weight>(dofs, constraints, cells.rows).rows);
     if (!geometric) return;
     // A loop is no edge, but says that the graph is given even if there is one cell.
     mesh.addNeighbours(id, id);
@@ -197,7 +254,7 @@ ElementMatrices<Number> elementsOf(const OwnedCells<dim, spacedim>& cells,
   FaceValues<dim, spacedim> faceValues;
   dealii::FullMatrix<Number> matrix;
   cells.forEachActive([&](const auto& cell, Id id, const Dofs& dofs) {
-    const Condensation<Weight> condense(dofs, constraints);
+    const Condensation<Weight> condense(dofs, constraints, cells.rows);
     matrix.reinit(dofs.size(), dofs.size());
     cellWorker(cell, matrix);
     elements.addCell(id, condense(matrix));

@@ -54,9 +54,9 @@ bridge::Gradient gradientOf(const OwnedCells<dim, spacedim>& cells, const std::v
     cells.forEachActive([&](const auto& cell, Id, const Dofs& dofs) {
       values.reinit(cell);
       for (const unsigned int line : shape.line_indices()) {
-        const auto found = std::lower_bound(ids.begin(), ids.end(), Id(dofs[line]));
-        if (found == ids.end() || *found != Id(dofs[line]) || isDone[found - ids.begin()]) continue;
-        isDone[found - ids.begin()] = true;
+        const std::size_t place = placeAmong(ids, dofs[line]);
+        if (place == ids.size() || isDone[place]) continue;
+        isDone[place] = true;
         // Elements differ in the sign and the scale of an unknown, which its circulation tells.
         const double circulation = values[field].value(line, line) *
                                    (cell->vertex(corner(line, 1)) - cell->vertex(corner(line, 0)));
@@ -68,7 +68,7 @@ bridge::Gradient gradientOf(const OwnedCells<dim, spacedim>& cells, const std::v
           gradient.vertices.ids.push_back(idOf(vertex));
           vertices.push_back(vertex);
         }
-        gradient.row_ids.push_back(*found);
+        gradient.row_ids.push_back(ids[place]);
         gradient.offsets.push_back(gradient.columns.size());
       }
     });
