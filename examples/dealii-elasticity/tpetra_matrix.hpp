@@ -35,6 +35,9 @@ public:
     y_ = Teuchos::rcp(new Tpetra::Vector<>(map));
   }
 
+  /// deal.II tries a `dynamic_cast` on it.
+  virtual ~TpetraMatrix() = default;
+
   size_type m() const { return matrix_->getGlobalNumRows(); }
   size_type n() const { return m(); }
 
