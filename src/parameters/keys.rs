@@ -188,7 +188,7 @@ sections! {
         Added "Expected Solves": Count(1), "1", "How many right-hand sides will be solved for with each matrix. With more, the plan may factor it whole.";
         Added "Subdomain Size": Count(1), "", "Subdomains of about this many rows: boxes if all nodes have coordinates, else METIS parts.";
         Added "Subdomains": Count(1), "", "The number of subdomains over all ranks.";
-        Added "Levels": Count(1), "", "The number of levels. Those without a list of their own follow the last that has one. If unset, a direct coarse solve of over 20,000 rows becomes a further level.";
+        Added "Levels": Count(1), "", "The number of levels. Those without a list of their own follow the last that has one. If unset, a direct coarse solve of over 20,000 rows, or 100,000 in a plane, becomes a further level.";
         Added "Threads": Count(0), "1", "Threads a rank; 0 for the rank's share of its cores.";
         Added "Memory Limit": Count(1), "", "The MiB a rank that the plan may count on for factoring the whole matrix. If unset, the rank's share of what the system allows.";
         Added "Factor Precision": Choice(&names::PRECISIONS.names), "", "Of the subdomain factors, or in a solver list of its own. Solves with them are in double. If unset, a FROSch list has Double for one level, and on subdomains of under 2,000 rows.";

@@ -109,8 +109,9 @@ fn the_null_space_is_carried_down() {
 
 #[test]
 fn depth_follows_the_coarse_size() {
-    let depth = |boxes| {
-        let system = System::brick(Physics::Diffusion, 2, 3 * boxes, Clamped::OneSide, boxes);
+    let depth = |(boxes, is_known_to_be_plane): (usize, bool)| {
+        let mut system = System::brick(Physics::Diffusion, 2, 3 * boxes, Clamped::OneSide, boxes);
+        system.unknowns.coordinates.take_if(|_| !is_known_to_be_plane);
         system
             .solve(
                 &Comm::serial(),
@@ -120,7 +121,7 @@ fn depth_follows_the_coarse_size() {
             .levels
             .len()
     };
-    assert_eq!([1, 10, 90].map(depth), [1, 2, 3]);
+    assert_eq!([(1, false), (10, false), (90, false), (90, true)].map(depth), [1, 2, 3, 2]);
 }
 
 #[test]
