@@ -10,6 +10,7 @@ mod unknowns;
 use std::rc::Rc;
 
 pub use description::{Description, DofOrdering, Row};
+#[cfg(feature = "bridge")]
 pub use embedding::Embedding;
 pub use gradient::{Edge, Gradient};
 pub use hubs::Hubs;
