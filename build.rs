@@ -1,7 +1,12 @@
-//! Generates the bindings to Zoltan and the C++ half of the bridge, for the features that need them.
+//! Compiles the shim for METIS, and generates the bindings to Zoltan and the C++ half of the bridge for
+//! the features that need them.
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
+    if std::env::var_os("CARGO_CFG_UNIX").is_some() {
+        println!("cargo::rerun-if-changed=src/graph/metis_signals.c");
+        cc::Build::new().file("src/graph/metis_signals.c").compile("unke_metis_signals");
+    }
     #[cfg(feature = "zoltan")]
     zoltan();
     #[cfg(feature = "bridge")]

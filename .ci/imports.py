@@ -14,7 +14,8 @@ from pathlib import Path
 # Highest first. A module may import from those after it. docs/architecture.md gives their jobs.
 LAYERS = """
     ffi parameters io multigrid coupling solve schwarz plan aggregation problem coarse local mesh
-    decomposition krylov factor linalg graph comm threads parameter_list jagged indices scalar error
+    decomposition krylov factor linalg graph comm threads memory
+    parameter_list jagged indices scalar error
 """.split()  # noqa: SIM905
 
 Name = tuple[str, ...]

@@ -14,6 +14,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    /// A leaner plan may then succeed.
+    is_out_of_memory: bool,
 }
 
 /// The class of an [`Error`].
@@ -34,7 +36,7 @@ pub enum ErrorKind {
 
 impl ErrorKind {
     /// In the order of the discriminants, which is how a kind travels between ranks.
-    pub(crate) const ALL: [Self; 5] =
+    const ALL: [Self; 5] =
         [Self::Input, Self::Parameter, Self::Singular, Self::File, Self::Internal];
 }
 
@@ -42,7 +44,15 @@ impl Error {
     /// An error of the caller's own, for an [`Operator`](crate::Operator) or for
     /// [`Comm::agree`](crate::Comm::agree).
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self { kind, message: message.into(), is_out_of_memory: false }
+    }
+
+    pub(crate) fn out_of_memory(message: String) -> Self {
+        Self { kind: ErrorKind::Internal, message, is_out_of_memory: true }
+    }
+
+    pub(crate) fn is_out_of_memory(&self) -> bool {
+        self.is_out_of_memory
     }
 
     /// The class of this error.
@@ -52,10 +62,27 @@ impl Error {
 
     /// Puts the place in front of the message.
     pub(crate) fn at(self, place: impl Display) -> Self {
-        Self::new(self.kind, format!("{place}: {}", self.message))
+        Self { message: format!("{place}: {}", self.message), ..self }
+    }
+
+    /// As it travels between ranks.
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
+        [&[self.kind as u8, self.is_out_of_memory.into()], self.message.as_bytes()].concat()
+    }
+
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Self {
+        let message = String::from_utf8_lossy(&bytes[2..]).into();
+        Self {
+            kind: ErrorKind::ALL[usize::from(bytes[0])],
+            message,
+            is_out_of_memory: bytes[1] != 0,
+        }
     }
 
     pub(crate) fn from_panic(payload: &(dyn Any + Send)) -> Self {
+        if let Some(error) = payload.downcast_ref::<Self>() {
+            return error.clone();
+        }
         let owned = payload.downcast_ref::<String>().map(String::as_str);
         let text = owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
         Self::new(ErrorKind::Internal, format!("internal error, please report it: {text}"))

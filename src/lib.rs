@@ -50,6 +50,7 @@ mod jagged;
 mod krylov;
 mod linalg;
 mod local;
+mod memory;
 mod mesh;
 mod multigrid;
 mod parameter_list;

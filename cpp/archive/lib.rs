@@ -1,73 +1,7 @@
-//! The allocator of libunke. It serves only the Rust in that library: the host's `malloc` stays.
-//!
-//! A set-up takes and frees gigabytes in large blocks. The C library returns those to the system
-//! and gets them back page by page, whereas mimalloc keeps them for a while and asks for huge pages.
-//! Small blocks gain nothing by that. It is a crate of its own so that Rust programs keep their
-//! choice of allocator.
+//! The crate unke with its allocator, which serves only the Rust in libunke: the host's `malloc` stays.
+//! This is a crate of its own so that Rust programs keep their choice of allocator.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::sync::LazyLock;
+#[path = "../../src/bin/unke/allocator.rs"]
+mod allocator;
 
-use mimalloc::MiMalloc;
 use unke as _;
-
-const PAGE_BYTES: usize = 4096;
-
-/// The least that mimalloc serves. `UNKE_ALLOCATOR=system` leaves all to `malloc`, for memory checkers.
-static LARGE_BYTES: LazyLock<usize> = LazyLock::new(|| {
-    // SAFETY: `getenv` takes a terminated string, and returns null or one. Unlike `std::env`, it
-    // does not allocate.
-    let is_system = unsafe {
-        let value = libc::getenv(c"UNKE_ALLOCATOR".as_ptr());
-        !value.is_null() && std::ffi::CStr::from_ptr(value) == c"system"
-    };
-    if is_system { usize::MAX } else { PAGE_BYTES }
-});
-
-struct BySize;
-
-#[global_allocator]
-static ALLOCATOR: BySize = BySize;
-
-fn is_large(bytes: usize) -> bool {
-    bytes >= *LARGE_BYTES
-}
-
-fn allocator(bytes: usize) -> &'static dyn GlobalAlloc {
-    if is_large(bytes) { &MiMalloc } else { &System }
-}
-
-// SAFETY: a block's size tells which allocator it is from, since the bound never changes and
-// `realloc` moves a block that crosses it. Each call passes the caller's promises on.
-unsafe impl GlobalAlloc for BySize {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as above.
-        unsafe { allocator(layout.size()).alloc(layout) }
-    }
-
-    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as above.
-        unsafe { allocator(layout.size()).alloc_zeroed(layout) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: as above.
-        unsafe { allocator(layout.size()).dealloc(block, layout) }
-    }
-
-    unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {
-        // SAFETY: as above. The caller vouches for the new layout, and both blocks have the bytes
-        // that are copied.
-        unsafe {
-            if is_large(bytes) == is_large(layout.size()) {
-                return allocator(bytes).realloc(block, layout, bytes);
-            }
-            let moved = self.alloc(Layout::from_size_align_unchecked(bytes, layout.align()));
-            if !moved.is_null() {
-                moved.copy_from_nonoverlapping(block, bytes.min(layout.size()));
-                self.dealloc(block, layout);
-            }
-            moved
-        }
-    }
-}

@@ -3,8 +3,8 @@
 use super::Cycle;
 use crate::error::Result;
 use crate::factor::probe;
-use crate::krylov::{Convergence, Krylov, KrylovMethod, KrylovOptions};
-use crate::linalg::{DistributedMatrix, MultiVector};
+use crate::krylov::{Convergence, Krylov, KrylovMethod, KrylovOptions, System};
+use crate::linalg::{DistributedMatrix, Mode, MultiVector};
 
 pub const TRIAL_ITERATIONS: usize = 3;
 
@@ -31,6 +31,8 @@ impl Cycle {
         let options =
             KrylovOptions { method, max_iterations: TRIAL_ITERATIONS, ..Default::default() };
         let mut krylov = Krylov::with_threads(options, self.threads.clone());
-        krylov.solve(comm, matrix, Some(self), &b, &mut x)
+        let (preconditioner, mode) = (Some(self as _), Mode::Forward);
+        let system = System { comm, matrix, preconditioner, mode, outermost: false, copies: &[] };
+        krylov.iterate(&system, &b, &mut x)
     }
 }

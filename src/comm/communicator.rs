@@ -4,17 +4,27 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 
+#[cfg(feature = "bridge")]
+use super::mpi::Answer;
 use super::mpi::Group;
 use super::reduction::Reduction;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::scalar::Scalar;
+use crate::threads::Cores;
 
 /// The ranks that work together: an MPI communicator, or this process alone.
 ///
 /// Clones are cheap and share the communicator. A function documented as collective must be
 /// called by all its ranks in the same order.
+///
+/// If one rank panics within such a call, or MPI reports an error, all return that as an error. They
+/// are then out of step, and whatever was made from this `Comm` only fails; functions that cannot
+/// return an error panic. Where the other ranks cannot be told within 30 s, the job is aborted.
 #[derive(Clone)]
-pub struct Comm(Option<Rc<Group>>);
+pub struct Comm {
+    group: Option<Rc<Group>>,
+    threads: Option<usize>,
+}
 
 /// Where an item lives: its rank and its index there.
 ///
@@ -29,7 +39,7 @@ pub struct Address {
 impl Comm {
     /// This process alone. MPI need not be initialized.
     pub fn serial() -> Self {
-        Self(None)
+        Self { group: None, threads: None }
     }
 
     /// The ranks of `communicator`. Collective.
@@ -46,28 +56,62 @@ impl Comm {
 
     #[cfg(feature = "mpi")]
     pub(crate) fn of(group: Group) -> Self {
-        Self(Some(Rc::new(group)))
+        Self { group: Some(Rc::new(group)), threads: None }
+    }
+
+    /// The same ranks, with so many threads each for all that is made from them, meshes and couplings
+    /// too, unless [`Options::threads`](crate::Options::threads) says otherwise. By default a rank has
+    /// its share of the cores, or one thread under `MPI_THREAD_SINGLE`.
+    #[must_use]
+    pub fn with_threads(&self, threads: usize) -> Self {
+        Self { group: self.group.clone(), threads: Some(threads) }
+    }
+
+    /// Runs a collective `call` so that a panic on one rank is an error on all.
+    pub(crate) fn guarded<R>(&self, call: impl FnOnce() -> Result<R>) -> Result<R> {
+        self.guarded_lightly(|| {
+            let outcome = call();
+            // No rank may leave while another can still fail.
+            self.any(false);
+            outcome
+        })
+    }
+
+    /// Without the last reduction, for what is called in each iteration. A rank that is done first
+    /// hears of a failure in its next call.
+    pub(crate) fn guarded_lightly<R>(&self, call: impl FnOnce() -> Result<R>) -> Result<R> {
+        match self.others() {
+            Some(group) => group.guarded(call),
+            None => call(),
+        }
+    }
+
+    /// See [`Group::roll_call`].
+    #[cfg(feature = "bridge")]
+    pub(crate) fn roll_call(&self, names: &[&str], call: usize, digest: Option<u64>) -> Answer {
+        self.others().map_or(Answer::Same, |group| group.roll_call(names, call, digest))
     }
 
     /// Fails if these are MPI's ranks, and MPI has ended.
     #[cfg(feature = "bridge")]
     pub(crate) fn ensure_running(&self) -> Result<()> {
-        self.0.as_deref().map_or(Ok(()), Group::ensure_running)
+        self.group.as_deref().map_or(Ok(()), Group::ensure_running)
     }
 
+    /// For another library, whose calls must follow at once. Collective.
     #[cfg(feature = "zoltan")]
     pub(crate) fn raw(&self) -> Option<mpi::ffi::MPI_Comm> {
-        self.0.as_deref().map(Group::raw)
+        self.group.as_deref().map(Group::rendezvous)
     }
 
     /// The number of this rank, from 0.
     pub fn rank(&self) -> usize {
-        self.0.as_ref().map_or(0, |group| group.rank())
+        self.group.as_ref().map_or(0, |group| group.rank())
     }
 
     /// The number of ranks.
     pub fn size(&self) -> usize {
-        self.0.as_ref().map_or(1, |group| group.size())
+        self.group.as_ref().map_or(1, |group| group.size())
     }
 
     /// Makes a failure collective: if `result` is an error on any rank, all ranks return that of
@@ -78,13 +122,9 @@ impl Comm {
         if failed == self.size() as i64 {
             return result;
         }
-        let mut bytes = match result {
-            Err(error) => [error.to_string().as_bytes(), &[error.kind() as u8]].concat(),
-            Ok(_) => Vec::new(),
-        };
+        let mut bytes = result.as_ref().err().map(Error::to_bytes).unwrap_or_default();
         group.broadcast(failed as usize, &mut bytes);
-        let kind = bytes.pop().map_or(ErrorKind::Internal, |kind| ErrorKind::ALL[kind as usize]);
-        Err(Error::new(kind, String::from_utf8_lossy(&bytes)))
+        Err(Error::from_bytes(&bytes))
     }
 
     /// Whether `condition` holds on any rank. Collective.
@@ -146,16 +186,38 @@ impl Comm {
         }
     }
 
-    /// This rank's share of the cores that it may run on. Collective.
+    /// How many threads this rank has unless the options say, and why. Collective.
+    pub(crate) fn threads(&self) -> (usize, &'static str) {
+        let cores = Cores::of_process();
+        let sharing = self.group.as_ref().map_or(1, |group| group.ranks_sharing(&cores));
+        match self.threads {
+            Some(threads) => (threads, "as requested"),
+            None if !self.allows_threads() => (1, "MPI was initialized for a single thread"),
+            None => ((cores.count() / sharing).max(1), "this rank's share of its cores"),
+        }
+    }
+
+    /// Collective.
     pub(crate) fn cores(&self) -> usize {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        (cores / self.0.as_ref().map_or(1, |group| group.ranks_sharing_cores())).max(1)
+        self.threads().0
+    }
+
+    pub(crate) fn allows_threads(&self) -> bool {
+        self.group.as_deref().is_none_or(Group::allows_threads)
+    }
+
+    pub(crate) fn allows_this_thread(&self) -> bool {
+        self.group.as_deref().is_none_or(Group::allows_this_thread)
+    }
+
+    /// Collective.
+    pub(crate) fn ranks_on_machine(&self) -> usize {
+        self.group.as_deref().map_or(1, Group::ranks_on_machine)
     }
 
     /// The bytes that each rank may have, at least. Collective.
     pub(crate) fn memory(&self) -> usize {
-        let ranks = self.0.as_ref().map_or(1, |group| group.ranks_on_machine());
-        self.min(super::memory::share(ranks) as i64) as usize
+        self.min(crate::memory::share(self.ranks_on_machine()) as i64) as usize
     }
 
     pub(crate) fn address(&self, index: usize) -> Address {
@@ -196,7 +258,7 @@ impl Comm {
 
     /// The MPI group, if there is anyone to talk to.
     pub(super) fn others(&self) -> Option<&Group> {
-        self.0.as_deref().filter(|group| group.size() > 1)
+        self.group.as_deref().filter(|group| group.size() > 1)
     }
 }
 

@@ -1,8 +1,8 @@
 //! Communication: the communicator, agreement on errors, and exchanges between neighbours.
 
+mod budget;
 mod communicator;
 mod directory;
-mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
 #[cfg(not(feature = "mpi"))]
@@ -11,8 +11,9 @@ mod mpi;
 mod post;
 mod reduction;
 
+pub use budget::Budget;
 pub use communicator::{Address, Comm};
 pub use directory::Directory;
 #[cfg(feature = "bridge")]
-pub use mpi::Group;
+pub use mpi::{Answer, Group};
 pub use post::Post;

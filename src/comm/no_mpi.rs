@@ -1,6 +1,7 @@
 //! What stands for the MPI group in a build without MPI: a type that has no values.
 
 use super::reduction::Reduction;
+use crate::threads::Cores;
 
 pub enum Group {}
 
@@ -29,7 +30,16 @@ impl Group {
     pub fn ranks_on_machine(&self) -> usize {
         match *self {}
     }
-    pub fn ranks_sharing_cores(&self) -> usize {
+    pub fn ranks_sharing(&self, _: &Cores) -> usize {
+        match *self {}
+    }
+    pub fn allows_threads(&self) -> bool {
+        match *self {}
+    }
+    pub fn allows_this_thread(&self) -> bool {
+        match *self {}
+    }
+    pub fn guarded<R>(&self, _: impl FnOnce() -> R) -> R {
         match *self {}
     }
 }

@@ -49,7 +49,11 @@ impl<T: Scalar> CoupledMatrix<T> {
         columns: &[usize],
         values: Vec<T>,
     ) -> Result<Self> {
-        Self::with_threads(coupling, row_ids, offsets, columns, values, false)
+        let comm = &coupling.comm;
+        comm.guarded(|| {
+            let threads = comm.agree(Threads::new(comm.cores(), false))?;
+            Self::with_threads(coupling, row_ids, offsets, columns, values, threads)
+        })
     }
 
     pub(crate) fn with_threads(
@@ -58,10 +62,9 @@ impl<T: Scalar> CoupledMatrix<T> {
         offsets: &[usize],
         columns: &[usize],
         values: Vec<T>,
-        caller_joins_threads: bool,
+        threads: Threads,
     ) -> Result<Self> {
         let comm = &coupling.comm;
-        let threads = comm.agree(Threads::new(comm.cores(), caller_joins_threads))?;
         let positions: Vec<_> = (0..row_ids.len() as i64).collect();
         let columns =
             columns.iter().map(|&column| u32::try_from(column).unwrap_or(u32::MAX)).collect();
@@ -70,10 +73,7 @@ impl<T: Scalar> CoupledMatrix<T> {
         let local = comm.agree(local)?;
         let sizes = local.row_sizes();
         comm.agree(sizes.iter().position(|size| !size.is_finite()).map_or(Ok(()), |row| {
-            Err(error!(
-                Input,
-                "the matrix has a NaN or an infinity in the row with id {}", row_ids[row]
-            ))
+            Err(error!(Input, "the matrix has a NaN or an infinity in row {}", row_ids[row]))
         }))?;
         let ties = Ties::new(coupling, row_ids, &sizes)?;
         let mut is_interface = vec![false; row_ids.len()];
@@ -188,12 +188,7 @@ impl<T: Scalar> CoupledMatrix<T> {
     pub fn diagonal_preconditioner(&self) -> Result<impl Operator<T> + use<T>> {
         let invert = |(diagonal, &row): (T, &usize)| {
             let inverse = T::ONE / diagonal;
-            ensure!(
-                inverse.finite(),
-                Singular,
-                "the row with id {} has no diagonal",
-                self.ids[row]
-            );
+            ensure!(inverse.finite(), Singular, "row {} has no diagonal", self.ids[row]);
             Ok(inverse)
         };
         self.comm

@@ -5,6 +5,8 @@
 
 use std::cmp::Reverse;
 
+use rustc_hash::FxHashMap;
+
 use super::{Decomposition, Node, SubdomainId};
 use crate::graph::UnionFind;
 use crate::indices::{Interner, NONE};
@@ -188,23 +190,23 @@ fn find_roots(
     roots: &mut [Vec<u32>],
 ) {
     present.sort_unstable_by_key(|&class| (Reverse(classes[class as usize].1.len()), class));
-    let mut maximal: Vec<usize> = Vec::new();
+    // The maximal classes that each subdomain shares. Only the shortest such list need be searched.
+    let mut maximal: FxHashMap<SubdomainId, Vec<usize>> = FxHashMap::default();
     for class in present.into_iter().map(|class| class as usize) {
         let (field, sharers) = classes[class];
-        let includes = |other: usize| {
+        let includes = |&other: &usize| {
             classes[other].0 == field
                 && sharers.iter().all(|id| classes[other].1.binary_search(id).is_ok())
         };
-        if !maximal.iter().any(|&other| includes(other)) {
-            maximal.push(class);
+        let lists = sharers.iter().map(|id| maximal.get(id).map_or(&[][..], Vec::as_slice));
+        let shortest = lists.min_by_key(|list| list.len()).unwrap_or_default();
+        let mut above: Vec<_> = shortest.iter().copied().filter(includes).collect();
+        if above.is_empty() {
+            above.push(class);
+            sharers.iter().for_each(|&id| maximal.entry(id).or_default().push(class));
         }
         if roots[class].is_empty() {
-            roots[class] = maximal
-                .iter()
-                .filter(|&&other| includes(other))
-                .flat_map(|&other| &entities_of[other])
-                .copied()
-                .collect();
+            roots[class] = above.iter().flat_map(|&other| &entities_of[other]).copied().collect();
         }
     }
 }

@@ -35,10 +35,10 @@ pub fn subregions<T: Scalar>(
 impl SubdomainGraph {
     fn partition(&self, comm: &Comm, count: usize) -> Result<Vec<u32>> {
         #[cfg(feature = "zoltan")]
-        if let Some(raw) = comm.raw().filter(|_| comm.size() > 1) {
+        if comm.size() > 1 {
             let library = super::zoltan::library();
             let everywhere = !comm.any(library.is_none());
-            if let Some(library) = library.filter(|_| everywhere) {
+            if let Some((library, raw)) = library.filter(|_| everywhere).zip(comm.raw()) {
                 return comm.agree(super::zoltan::partition(library, raw, self, count));
             }
         }

@@ -74,6 +74,13 @@ impl Analysis {
         Ok(Self { pivots, borders, children, turn, extents, largest_front })
     }
 
+    /// Those of a symmetric factor, and of the fronts that are there at once on the way to it.
+    pub fn factor_and_front_entries(&self) -> [usize; 2] {
+        let factor =
+            self.extents.iter().map(|&[pivots, order]| (pivots + 1) * (order - pivots / 2));
+        [factor.sum(), 2 * self.largest_front.pow(2)]
+    }
+
     /// Becomes that of the rank `root`. Collective.
     pub(super) fn broadcast(&mut self, comm: &Comm, root: usize) {
         for lists in [&mut self.pivots, &mut self.borders] {

@@ -145,10 +145,9 @@ pub fn is_final<F>(outcome: &Result<F, Breakdown>) -> bool {
 pub fn describe(cause: Breakdown, rows: usize) -> Error {
     match cause {
         Breakdown::Pivot => error!(Singular, "its matrix of {rows} rows is singular"),
-        Breakdown::Memory => error!(
-            Internal,
+        Breakdown::Memory => Error::out_of_memory(format!(
             "out of memory for the factors of {rows} rows; use more subdomains or more ranks"
-        ),
+        )),
     }
 }
 

@@ -13,6 +13,7 @@ use super::{Analysis, Symmetry, panel};
 use crate::jagged::Jagged;
 use crate::linalg::simd::{add, dispatch};
 use crate::linalg::{BlockMatrix, by_node_size};
+use crate::memory::obtainable;
 use crate::scalar::{Arithmetic, Scalar, Stored};
 
 /// Runs that are shorter than this on average are faster added entry by entry.
@@ -93,7 +94,16 @@ impl<T: Scalar> Task<'_, T> {
     ) -> Result<Factor<T, S>, Breakdown> {
         let Self { analysis, matrix, transpose, symmetry, null_pivot, par } = *self;
         let extents = analysis.extents[fronts.clone()].iter();
-        let entries = extents.clone().map(|&[pivots, order]| panel::length(pivots, order)).sum();
+        let entries: usize =
+            extents.clone().map(|&[pivots, order]| panel::length(pivots, order)).sum();
+        let largest = extents.clone().map(|extent| extent[1]).max().unwrap_or(0);
+        // Other threads are at it too, and need some left for what they cannot try first.
+        let stored = entries * size_of::<S>() * (1 + usize::from(transpose.is_some()));
+        let bytes =
+            stored + 3 * largest.pow(2) * size_of::<F>() + 2 * size_of_val(&matrix.values[..]);
+        if obtainable(bytes) < bytes {
+            return Err(Breakdown::Memory);
+        }
         let mut factor = Factor {
             symmetry,
             rows: Jagged::default(),
@@ -106,8 +116,6 @@ impl<T: Scalar> Task<'_, T> {
         };
         work.positions.resize(matrix.rows(), 0);
         // Growing step by step would touch new memory each time.
-        let largest = analysis.extents[fronts.clone()].iter().map(|extent| extent[1]).max();
-        let largest = largest.unwrap_or(0);
         work.front.matrix.try_reshape(largest, largest).map_err(|_| Breakdown::Memory)?;
 
         for index in fronts {

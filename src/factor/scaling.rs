@@ -2,11 +2,15 @@
 
 use super::multifrontal::Method;
 use super::{Symmetry, probe};
+use crate::graph::Matching;
 use crate::linalg::{BlockMatrix, Mode, WEAK_DIAGONAL};
 use crate::scalar::Scalar;
 
 /// A smaller relative difference between a matrix and its transpose is put down to rounding.
 const ASYMMETRY: f64 = 1e-11;
+
+/// Beside a diagonal of 1, a larger entry would delay pivots.
+const DWARFING: f64 = 100.0;
 
 /// The factors `R` and `C` of the scaled matrix `R A C`. They are equal unless `A` is general.
 pub struct Scaling {
@@ -40,7 +44,30 @@ impl Scaling {
             columns.copy_from_slice(&rows);
         }
         matrix.replace_each(|row, column, value| value.times(rows[row] * columns[column]));
-        Self { symmetry, rows, columns, constraints, positive_diagonal }
+        let mut scaling = Self { symmetry, rows, columns, constraints, positive_diagonal };
+        if symmetry == Symmetry::General && diagonal.iter().all(|&entry| entry != T::ZERO) {
+            scaling.follow_matching(matrix);
+        }
+        scaling
+    }
+
+    /// If entries dwarf the diagonal even so, scales further so that none exceeds those of a matching.
+    /// Where the rows have been matched to the columns, those are the diagonal.
+    fn follow_matching<T: Scalar>(&mut self, matrix: &mut BlockMatrix<T>) {
+        if matrix.values.iter().all(|value| value.modulus_squared() < DWARFING.powi(2)) {
+            return;
+        }
+        let all = matrix.unsorted_rows();
+        let moduli = all.iter().map(|row| {
+            row.iter()
+                .map(|&(column, value)| (column, value.modulus()))
+                .filter(|it| it.1.is_normal())
+        });
+        let matching = Matching::new(&moduli.collect());
+        let Some([rows, columns]) = matching.scales() else { return };
+        matrix.replace_each(|row, column, value| value.times(rows[row] * columns[column]));
+        self.rows.iter_mut().zip(rows).for_each(|(scale, further)| *scale *= further);
+        self.columns.iter_mut().zip(columns).for_each(|(scale, further)| *scale *= further);
     }
 
     /// `A⁻¹ = C (R A C)⁻¹ R`, so these are `R` and `C`, or for the adjoint `C` and `R`.

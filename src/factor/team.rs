@@ -20,7 +20,7 @@ pub struct Team {
     pub(super) threads: Threads,
     /// The rank that has the matrix.
     pub(super) host: usize,
-    pub(super) analysis: Analysis,
+    pub analysis: Analysis,
     /// The rows of each node.
     sizes: Vec<usize>,
     pieces: Vec<Piece>,

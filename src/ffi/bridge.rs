@@ -161,7 +161,7 @@ pub mod ffi {
         /// Fails on all ranks if `failure` is not empty on any.
         fn agree(self: &Preconditioner, failure: &CxxString) -> Result<()>;
         /// Whether `condition` holds on any rank.
-        fn any(self: &Preconditioner, condition: bool) -> bool;
+        fn any(self: &Preconditioner, condition: bool) -> Result<bool>;
         fn calls_host(self: &Preconditioner) -> bool;
         fn is_geometric(self: &Preconditioner) -> bool;
         /// Whether a mesh without a partition can change the plan, for rows that all have places or not.
@@ -177,7 +177,7 @@ pub mod ffi {
         fn set_robin_parameter(self: &mut Preconditioner, real: f64, imaginary: f64) -> Result<()>;
 
         /// Whether `graph` is, on all ranks, the one last analyzed.
-        fn has_analyzed(self: &Preconditioner, graph: &Graph) -> bool;
+        fn has_analyzed(self: &Preconditioner, graph: &Graph) -> Result<bool>;
         /// `values` are empty on all ranks if they are not known yet.
         fn analyze(
             self: &mut Preconditioner,

@@ -4,6 +4,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::numeric::LevelMatrix;
 use crate::error::Result;
+use crate::threads::Threads;
 use crate::{CoupledMatrix, Coupling, MultiVector, Operator, Scalar};
 
 #[derive(Clone, Copy)]
@@ -42,6 +43,7 @@ impl<T: Scalar> TypedCoupled<T> {
         offsets: &[usize],
         columns: &[usize],
         values: &[f64],
+        threads: Threads,
     ) -> Result<Box<dyn Coupled>> {
         let matrix = CoupledMatrix::<T>::with_threads(
             coupling,
@@ -49,7 +51,7 @@ impl<T: Scalar> TypedCoupled<T> {
             offsets,
             columns,
             cast_slice(values).to_vec(),
-            true,
+            threads,
         )?;
         let [input, output] = [(); 2].map(|()| MultiVector::zeros(ids.len(), 1));
         Ok(Box::new(Self { matrix, diagonal: None, input, output }))

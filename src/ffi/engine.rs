@@ -1,18 +1,21 @@
 //! The life cycle of a preconditioner that a host drives: list, mesh, graph, values, vectors.
 
 use std::collections::BTreeSet;
+use std::hash::Hash;
 use std::io::Write;
 use std::rc::Rc;
 use std::sync::Mutex;
 
+use super::guarded;
 use super::numeric::Numeric;
 use crate::comm::Comm;
 use crate::error::{Result, ensure, error};
 use crate::linalg::Structure;
 use crate::parameter_list::ParameterList;
 use crate::parameters::{Caller, Configuration, NoteKind};
+use crate::plan::rules;
 use crate::problem::Description;
-use crate::threads::lock;
+use crate::threads::{Threads, lock};
 use crate::{Complex64, GeometricOverlap, Mesh};
 
 /// All methods are collective.
@@ -34,20 +37,31 @@ impl Engine {
         caller: Caller,
         numeric: Box<dyn Numeric>,
     ) -> Result<Self> {
-        let configuration = translate(&comm, list, caller)?;
+        let configuration = comm.agree(translate(list, caller))?;
+        ensure!(
+            comm.all_equal(&configuration.common_to_all_ranks()),
+            Parameter,
+            "the options differ between the ranks; all must pass the same"
+        );
+        warn_of_unknown_keys(&comm, &configuration);
         Ok(Self { comm, configuration, mesh: None, overlap: None, numeric, printed: String::new() })
     }
 
-    /// Takes another list, and forgets the set-up if that selects something else.
-    pub fn configure(&mut self, list: &ParameterList, caller: Caller) -> Result<()> {
-        let (old, new) = (&self.configuration, translate(&self.comm, list, caller)?);
-        let shape = |of: &Configuration| (of.geometric, of.options.subdomains, of.options.overlap);
+    /// What another list would select. Not collective.
+    pub fn reconfigured(&self, list: &ParameterList, caller: Caller) -> Result<Configuration> {
+        let new = translate(list, caller)?;
+        ensure!(
+            shape(&self.configuration) == shape(&new) || !self.numeric.has_local_matrices(),
+            Input,
+            "the subdomains cannot change once they have their local matrices; set the options first"
+        );
+        Ok(new)
+    }
+
+    /// Forgets the set-up if the `new` one selects something else. Not collective.
+    pub fn configure(&mut self, new: Configuration) {
+        let old = &self.configuration;
         if shape(old) != shape(&new) {
-            ensure!(
-                !self.numeric.has_local_matrices(),
-                Input,
-                "the subdomains cannot change once they have their local matrices; set the options first"
-            );
             self.overlap = None;
         }
         let problem =
@@ -55,8 +69,23 @@ impl Engine {
         if old.options != new.options || problem(old) != problem(&new) {
             self.numeric.forget_set_up();
         }
+        warn_of_unknown_keys(&self.comm, &new);
         self.configuration = new;
-        Ok(())
+    }
+
+    /// For the work beside the preconditioner's.
+    pub fn threads(&self) -> Result<Threads> {
+        let (count, _) = rules::threads(&self.configuration.options, false, || self.comm.threads());
+        self.comm.agree(Threads::new(count, true))
+    }
+
+    pub fn guard(&self) -> Guard {
+        Guard(self.comm.clone())
+    }
+
+    /// Not collective.
+    pub fn warn(&self, text: String) {
+        warn_once(&self.comm, text);
     }
 
     /// Forgets the set-up, and any local matrices.
@@ -111,11 +140,12 @@ impl Engine {
 
     pub fn compute(&mut self, values: &[f64]) -> Result<()> {
         self.numeric.compute(values)?;
-        self.print_new_plan()
+        self.report()
     }
 
-    /// If the list asks for that. Not collective.
-    pub fn print_new_plan(&mut self) -> Result<()> {
+    /// Prints the warnings of a set-up, and its plan if the list asks for that. Not collective.
+    pub fn report(&mut self) -> Result<()> {
+        self.numeric.warnings().into_iter().for_each(|text| self.warn(text));
         if self.configuration.verbose && self.comm.rank() == 0 {
             let plan = self.numeric.plan()?.to_string();
             if plan != self.printed {
@@ -144,16 +174,39 @@ impl Engine {
     }
 }
 
-fn translate(comm: &Comm, list: &ParameterList, caller: Caller) -> Result<Configuration> {
-    let mut configuration = comm.agree(Configuration::translate(list, Vec::new(), caller))?;
+/// Runs calls so that a panic on one rank is an error on all.
+pub struct Guard(Comm);
+
+impl Guard {
+    pub fn run<R>(self, call: impl FnOnce() -> Result<R>) -> Result<R> {
+        guarded(|| self.0.guarded(call))
+    }
+
+    /// See [`Comm::guarded_lightly`].
+    pub fn run_lightly<R>(self, call: impl FnOnce() -> Result<R>) -> Result<R> {
+        guarded(|| self.0.guarded_lightly(call))
+    }
+}
+
+fn shape(of: &Configuration) -> impl PartialEq + use<> {
+    (of.geometric, of.options.subdomains, of.options.overlap)
+}
+
+fn translate(list: &ParameterList, caller: Caller) -> Result<Configuration> {
+    let mut configuration = Configuration::translate(list, Vec::new(), caller)?;
     configuration.options.caller_joins_threads = true;
-    configuration.options.check(comm)?;
-    let Configuration { geometric, dofs_per_node, ordering, dimension, .. } = configuration;
-    ensure!(
-        comm.all_equal(&(geometric, dofs_per_node, ordering as u8, dimension)),
-        Parameter,
-        "the options differ between the ranks; all must pass the same"
-    );
+    configuration.options.check(&Comm::serial())?;
+    Ok(configuration)
+}
+
+impl Configuration {
+    pub(super) fn common_to_all_ranks(&self) -> impl Hash + use<> {
+        let Self { geometric, dofs_per_node, ordering, dimension, .. } = *self;
+        (self.options.common_to_all_ranks(), geometric, dofs_per_node, ordering as u8, dimension)
+    }
+}
+
+fn warn_of_unknown_keys(comm: &Comm, configuration: &Configuration) {
     let unknown = configuration.notes.iter().filter(|note| note.kind == NoteKind::Unknown);
     match unknown.collect::<Vec<_>>()[..] {
         [] => {}
@@ -172,7 +225,6 @@ fn translate(comm: &Comm, list: &ParameterList, caller: Caller) -> Result<Config
             );
         }
     }
-    Ok(configuration)
 }
 
 /// Once in the life of the process, however many preconditioners a Newton loop builds.

@@ -1,30 +1,28 @@
 //! Meshes and element matrices as the bridge holds and returns them.
 
-use std::rc::Rc;
-
 use super::bridge::ffi;
 use super::opaque::{Elements, Mesh};
 use crate::{ElementMatrices, SubdomainMesh};
 
 impl Mesh {
     pub fn create(dimension: usize) -> Box<Self> {
-        Box::new(Self(Rc::new(crate::Mesh::new(dimension))))
+        Box::new(Self(crate::Mesh::new(dimension)))
     }
 
     pub fn add_cell(&mut self, id: i64, vertices: &[i64], rows: &[i64], data: &[f64]) {
-        Rc::make_mut(&mut self.0).add_cell(id, vertices, rows, data);
+        self.0.add_cell(id, vertices, rows, data);
     }
 
     pub fn add_vertex(&mut self, id: i64, coordinates: &[f64]) {
-        Rc::make_mut(&mut self.0).add_vertex(id, coordinates);
+        self.0.add_vertex(id, coordinates);
     }
 
     pub fn add_neighbours(&mut self, cell: i64, neighbour: i64) {
-        Rc::make_mut(&mut self.0).add_neighbours(cell, neighbour);
+        self.0.add_neighbours(cell, neighbour);
     }
 
     pub fn set_partition(&mut self, subdomains: &[usize]) {
-        Rc::make_mut(&mut self.0).set_partition(subdomains.to_vec());
+        self.0.set_partition(subdomains.to_vec());
     }
 }
 

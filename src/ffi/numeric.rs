@@ -79,6 +79,7 @@ pub trait Numeric {
     fn levels(&self) -> Vec<LevelSize>;
     /// Not collective.
     fn plan(&self) -> Result<Plan>;
+    fn warnings(&self) -> Vec<String>;
     /// Where to put the vectors to apply to, or the right-hand sides.
     fn input(&mut self, rows: usize, columns: usize) -> &mut [f64];
     /// Where to put the initial guesses, and where results arrive. Its shape is the one expected.
@@ -234,6 +235,10 @@ impl<T: Scalar> Numeric for Typed<T> {
         }
         let schwarz = self.solver.as_ref().ok_or_else(not_computed)?.preconditioner();
         schwarz.check_computed().map(|()| schwarz.plan())
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.solver.iter().flat_map(|solver| solver.preconditioner().warnings()).collect()
     }
 
     fn input(&mut self, rows: usize, columns: usize) -> &mut [f64] {

@@ -1,17 +1,17 @@
 //! The types that C++ holds in boxes. The bridge declares their methods, and the files above it
 //! define them.
 
-use std::rc::Rc;
-
 use super::engine::Engine;
 use crate::ElementMatrices;
 use crate::parameter_list::ParameterList;
 
 pub struct List(pub ParameterList);
 
-/// Shared with the preconditioners that it was given to, and copied if it then changes.
-#[derive(Clone)]
-pub struct Mesh(pub Rc<crate::Mesh>);
+/// Each preconditioner takes a copy, since they may live on different threads.
+pub struct Mesh(pub crate::Mesh);
+
+// C++ may move these between threads, and read them from several.
+const _: fn(&(List, Mesh, Elements)) -> &(dyn Send + Sync) = |shared| shared;
 
 /// Real or complex, as `f64` with the real part first.
 pub struct Elements(pub ElementMatrices<f64>);

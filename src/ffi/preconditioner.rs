@@ -12,7 +12,7 @@ use super::host_solver::host_solvers;
 use super::numeric::{Product, Triplets, Typed};
 use super::objects::Objects;
 use super::opaque::{Elements, List, Mesh, Preconditioner};
-use crate::comm::{Comm, Group};
+use crate::comm::{Budget, Comm, Group};
 use crate::error::{Result, ensure, error};
 use crate::jagged::Jagged;
 use crate::linalg::Structure;
@@ -70,11 +70,11 @@ impl Preconditioner {
     }
 
     pub fn agree(&self, failure: &CxxString) -> Result<()> {
-        agree(&self.engine.comm, failure)
+        self.engine.guard().run_lightly(|| agree(&self.engine.comm, failure))
     }
 
-    pub fn any(&self, condition: bool) -> bool {
-        self.engine.comm.any(condition)
+    pub fn any(&self, condition: bool) -> Result<bool> {
+        self.engine.guard().run_lightly(|| Ok(self.engine.comm.any(condition)))
     }
 
     pub fn calls_host(&self) -> bool {
@@ -90,23 +90,24 @@ impl Preconditioner {
     }
 
     pub fn set_mesh(&mut self, mesh: &Mesh) {
-        self.engine.set_mesh(mesh.0.clone());
+        self.engine.set_mesh(Rc::new(mesh.0.clone()));
     }
 
     pub fn subdomain_meshes(&mut self) -> Result<Vec<ffi::SubdomainMesh>> {
-        guarded(|| {
+        self.engine.guard().run(|| {
             Ok(self.engine.overlap()?.subdomain_meshes().into_iter().map(Into::into).collect())
         })
     }
 
     pub fn artificial_faces(&mut self) -> Result<Vec<i64>> {
-        let mut faces = guarded(|| Ok(self.engine.overlap()?.artificial_faces()))?;
+        let mut faces =
+            self.engine.guard().run(|| Ok(self.engine.overlap()?.artificial_faces()))?;
         faces.sort_unstable();
         Ok(faces.into_flattened())
     }
 
     pub fn set_local_matrices(&mut self, matrices: &[ffi::Triplets]) -> Result<()> {
-        guarded(|| {
+        self.engine.guard().run(|| {
             let overlap = self.engine.overlap()?;
             let matrices: Vec<_> = matrices.iter().map(Triplets::from).collect();
             self.engine.numeric.set_local_matrices(&overlap, &matrices)
@@ -114,18 +115,18 @@ impl Preconditioner {
     }
 
     pub fn set_elements(&mut self, elements: &Elements) -> Result<()> {
-        guarded(|| {
+        self.engine.guard().run(|| {
             let overlap = self.engine.overlap()?;
             self.engine.numeric.set_elements(&overlap, &elements.0)
         })
     }
 
     pub fn set_robin_parameter(&mut self, real: f64, imaginary: f64) -> Result<()> {
-        guarded(|| self.engine.set_robin_parameter(Complex64::new(real, imaginary)))
+        self.engine.guard().run(|| self.engine.set_robin_parameter(Complex64::new(real, imaginary)))
     }
 
-    pub fn has_analyzed(&self, graph: &Graph<'_>) -> bool {
-        !self.any(!self.engine.numeric.is_analyzed() || self.graph != digest(graph))
+    pub fn has_analyzed(&self, graph: &Graph<'_>) -> Result<bool> {
+        Ok(!self.any(!self.engine.numeric.is_analyzed() || self.graph != digest(graph))?)
     }
 
     pub fn analyze(
@@ -150,7 +151,7 @@ impl Preconditioner {
         gradient: &ffi::Gradient,
     ) -> Result<()> {
         ensure!(
-            !self.any(rows.len() != graph.row_ids.len()),
+            !self.any(rows.len() != graph.row_ids.len())?,
             Input,
             "mismatched sizes: the unknowns are not the rows of the matrix"
         );
@@ -164,7 +165,7 @@ impl Preconditioner {
         };
         // Linear elements have one vertex a row, and some elements none.
         let is_higher =
-            self.any(embedding.len() > rows.len()) && !self.any(embedding.len() < rows.len());
+            self.any(embedding.len() > rows.len())? && !self.any(embedding.len() < rows.len())?;
         let entries = embedding.iter().map(|at| (at.row as usize, (at.vertex, at.weight)));
         let embedding =
             is_higher.then(|| Embedding { weights: Jagged::grouped(rows.len(), entries) });
@@ -188,16 +189,18 @@ impl Preconditioner {
         gradient: &ffi::Gradient,
         describe: impl FnOnce(&Engine) -> Result<Description<f64>>,
     ) -> Result<()> {
-        guarded(|| {
+        self.engine.guard().run(|| {
             self.engine.numeric.forget_set_up();
             self.graph = digest(graph);
             let Graph { row_ids, column_ids, offsets, columns } = *graph;
+            let bytes = size_of_val(columns) + 4 * size_of::<Row>() * column_ids.len();
+            Budget::default().ensure(&self.engine.comm, bytes, "the pattern")?;
             let columns = bytemuck::cast_slice(columns).to_vec();
             let structure =
                 Structure::new(&self.engine.comm, row_ids, column_ids, offsets, columns)?;
-            let values = self.any(!values.is_empty()).then_some(values);
+            let values = self.any(!values.is_empty())?.then_some(values);
             let mut description = describe(&self.engine)?;
-            if self.any(gradient.given) {
+            if self.any(gradient.given)? {
                 let objects = Objects { comm: &self.engine.comm, row_ids, blocks: &[] };
                 description = description.with_edges(objects.edges(gradient)?);
             }
@@ -206,7 +209,7 @@ impl Preconditioner {
     }
 
     pub fn compute(&mut self, values: &[f64]) -> Result<()> {
-        guarded(|| self.engine.compute(values))
+        self.engine.guard().run(|| self.engine.compute(values))
     }
 
     pub fn plan(&self, format: i32) -> Result<String> {
@@ -215,7 +218,7 @@ impl Preconditioner {
 
     pub fn coarse_entries(&mut self, basis: bool) -> Result<ffi::Triplets> {
         let Triplets { shape: (height, width), places, values } =
-            guarded(|| self.engine.numeric.coarse_entries(basis))?;
+            self.engine.guard().run(|| self.engine.numeric.coarse_entries(basis))?;
         let (rows, columns) = places.into_iter().unzip();
         Ok(ffi::Triplets { height, width, rows, columns, values })
     }
@@ -243,7 +246,7 @@ impl Preconditioner {
         let mode = if adjoint { Mode::Adjoint } else { Mode::Forward };
         self.solutions(rows, columns);
         let product = if checked { Product::Checked(mode) } else { Product::Preconditioner(mode) };
-        guarded(|| self.engine.numeric.apply(product))?;
+        self.engine.guard().run_lightly(|| self.engine.numeric.apply(product))?;
         Ok(self.solutions(rows, columns))
     }
 
@@ -251,8 +254,12 @@ impl Preconditioner {
         let method = KrylovMethod::Fgmres;
         let krylov =
             KrylovOptions { method, tolerance, max_iterations, ..KrylovOptions::default() };
-        let crate::Convergence { converged, iterations, relative_residual, .. } =
-            guarded(|| self.engine.numeric.solve(&krylov))?;
+        let convergence = self.engine.guard().run(|| self.engine.numeric.solve(&krylov))?;
+        // The hosts' exceptions have no room for a reason.
+        if convergence.is_limited_by_rounding() {
+            self.engine.warn(convergence.to_string());
+        }
+        let crate::Convergence { converged, iterations, relative_residual, .. } = convergence;
         Ok(ffi::Convergence { converged, iterations, relative_residual })
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use metis::Idx;
 
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::jagged::Jagged;
 use crate::threads::lock;
 
@@ -42,7 +42,9 @@ pub fn partition(
     exclusively(|| {
         if bisect { problem.part_recursive(&mut part) } else { problem.part_kway(&mut part) }
     })
-    .map_err(|cause| failed(&cause))?;
+    .map_err(
+        |cause| if cause == metis::Error::Memory { out_of_memory() } else { failed(&cause) },
+    )?;
     Ok(bytemuck::cast_vec(part))
 }
 
@@ -71,8 +73,13 @@ pub fn nested_dissection(graph: &Jagged<u32>, vertex_weights: &[usize]) -> Resul
     });
     match status {
         metis_sys::rstatus_et_METIS_OK => Ok(bytemuck::cast_vec(order)),
+        metis_sys::rstatus_et_METIS_ERROR_MEMORY => Err(out_of_memory()),
         _ => Err(error!(Internal, "METIS cannot order the graph (status {status})")),
     }
+}
+
+fn out_of_memory() -> Error {
+    Error::out_of_memory("out of memory in METIS; use more ranks".into())
 }
 
 fn arrays(graph: &Jagged<u32>) -> Result<(Vec<Idx>, Vec<Idx>)> {
@@ -95,6 +102,7 @@ fn weights(weights: &[usize]) -> Vec<Idx> {
 fn exclusively<R>(call: impl FnOnce() -> R) -> R {
     static GENERATOR: Mutex<[u32; 32]> = Mutex::new([0; 32]);
     let state = &mut *lock(&GENERATOR);
+    let call = || without_handlers(call);
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
         use std::ffi::{c_char, c_uint};
@@ -114,4 +122,20 @@ fn exclusively<R>(call: impl FnOnce() -> R) -> R {
         let _ = state;
         call()
     }
+}
+
+/// See `metis_signals.c`.
+fn without_handlers<R>(call: impl FnOnce() -> R) -> R {
+    #[cfg(unix)]
+    {
+        unsafe extern "C" {
+            safe fn unke_within_metis(is_now: std::ffi::c_int);
+        }
+        unke_within_metis(1);
+        let result = call();
+        unke_within_metis(0);
+        result
+    }
+    #[cfg(not(unix))]
+    call()
 }

@@ -21,7 +21,8 @@ impl<T: Scalar> BoundaryRows<T> {
     /// Turns `A x = b` into `A (x − g) = b − A g`, and leaves the boundary values in `g`.
     ///
     /// A penalty such as `10³⁰ xᵢ = 10³⁰ gᵢ` would otherwise make up all of `‖b‖`, so that a relative
-    /// tolerance would be met with the rest of the solution still wrong. `multiply(g, product)` may
+    /// tolerance would be met with the rest of the solution still wrong. An identity row beside entries of
+    /// 10¹¹ would make `‖b‖` so small that rounding keeps the tolerance from being met. `multiply(g, product)` may
     /// first complete `g`, in the rows that follow from others.
     pub fn lift(
         &self,

@@ -7,8 +7,9 @@ mod options;
 mod run;
 mod vectors;
 
-use crate::comm::Comm;
+use crate::comm::{Budget, Comm};
 use crate::error::{Result, ensure};
+use crate::factor::probe;
 use crate::linalg::{Mode, MultiVector, Operator};
 use crate::scalar::Scalar;
 use crate::threads::Threads;
@@ -29,6 +30,18 @@ pub struct Krylov<T> {
     residual: MultiVector<T>,
     solution: MultiVector<T>,
     best: MultiVector<T>,
+    /// What [`Self::fit`] has found.
+    room: Option<Room>,
+}
+
+#[derive(Clone, Copy)]
+struct Room {
+    /// The method, its restart length and the columns.
+    wanted: (KrylovMethod, usize, usize),
+    restart: usize,
+    /// Whether all that could be needed is a small part of what is left.
+    #[cfg_attr(not(feature = "bridge"), expect(dead_code))]
+    is_ample: bool,
 }
 
 impl<T: Scalar> Krylov<T> {
@@ -39,7 +52,53 @@ impl<T: Scalar> Krylov<T> {
 
     pub(crate) fn with_threads(options: KrylovOptions, threads: Threads) -> Self {
         let (work, least_squares, lanczos, residual, solution, best) = Default::default();
-        Self { options, threads, work, least_squares, lanczos, residual, solution, best }
+        Self {
+            options,
+            threads,
+            work,
+            least_squares,
+            lanczos,
+            residual,
+            solution,
+            best,
+            room: None,
+        }
+    }
+
+    /// Makes GMRES restart before its basis outgrows the `budget`. Collective.
+    ///
+    /// # Errors
+    /// If there is no room even for a few steps.
+    pub(crate) fn fit(
+        &mut self,
+        comm: &Comm,
+        budget: &Budget,
+        [rows, columns]: [usize; 2],
+    ) -> Result<()> {
+        const FEWEST_STEPS: usize = 10;
+        let KrylovOptions { method, max_iterations, restart, .. } = self.options;
+        let wanted = (method, restart.min(max_iterations), columns);
+        if self.room.is_some_and(|room| room.wanted == wanted) {
+            return Ok(());
+        }
+        let vector = rows * size_of::<T>();
+        let a_step = vector
+            * (usize::from(method != KrylovMethod::Cg)
+                + usize::from(method == KrylovMethod::Fgmres));
+        // The preconditioner's own vectors come with its first use too.
+        let fixed = vector * (20 + 4 * columns);
+        let all = fixed.saturating_add(a_step.saturating_mul(wanted.1));
+        let granted = budget.grant(all.saturating_mul(4));
+        if comm.any(granted < all) {
+            comm.agree(
+                budget.check(fixed + a_step * wanted.1.min(FEWEST_STEPS), "the Krylov method"),
+            )?;
+        }
+        let steps = granted.saturating_sub(fixed).checked_div(a_step).unwrap_or(usize::MAX);
+        let restart =
+            comm.min(steps.max(FEWEST_STEPS).min(restart).min(i64::MAX as usize) as i64) as usize;
+        self.room = Some(Room { wanted, restart, is_ample: granted / 4 >= all });
+        Ok(())
     }
 
     /// Sets aside what any solve with the present options could need. Pages that are never
@@ -49,6 +108,10 @@ impl<T: Scalar> Krylov<T> {
         const MOST_STEPS: usize = 2000;
         let KrylovOptions { method, max_iterations, restart, .. } = self.options;
         let work = &mut self.work;
+        // Addresses count against a resource limit, and the host needs them too.
+        if self.room.is_some_and(|room| !room.is_ample) {
+            return;
+        }
         if method == KrylovMethod::Cg {
             return self.lanczos.reserve(max_iterations.min(100 * MOST_STEPS));
         }
@@ -75,19 +138,13 @@ impl<T: Scalar> Krylov<T> {
         b: &MultiVector<T>,
         x: &mut MultiVector<T>,
     ) -> Result<Convergence> {
-        self.check(comm, matrix.rows(), b, x)?;
-        self.iterate(
-            &System {
-                comm,
-                matrix,
-                preconditioner,
-                mode: Mode::Forward,
-                outermost: true,
-                copies: &[],
-            },
-            b,
-            x,
-        )
+        let (mode, copies) = (Mode::Forward, &[]);
+        let system = System { comm, matrix, preconditioner, mode, outermost: true, copies };
+        comm.guarded(|| {
+            self.check(comm, matrix.rows(), b, x)?;
+            self.fit(comm, &Budget::default(), [b.rows(), 0])?;
+            self.iterate(&system, b, x)
+        })
     }
 
     pub(crate) fn check(
@@ -130,10 +187,11 @@ impl<T: Scalar> Krylov<T> {
             iterations: 0,
             relative_residual: 0.0,
             condition_estimate: None,
+            backward_error: None,
         };
         for column in 0..b.columns() {
             self.lanczos.clear();
-            let (iterations, residual) =
+            let (iterations, residual, backward_error) =
                 self.solve_column(system, b.column(column), x.column_mut(column))?;
             let estimates =
                 self.lanczos.condition_estimate().into_iter().chain(worst.condition_estimate);
@@ -146,6 +204,10 @@ impl<T: Scalar> Krylov<T> {
                     worst.relative_residual.max(residual)
                 },
                 condition_estimate: estimates.reduce(f64::max),
+                backward_error: backward_error
+                    .into_iter()
+                    .chain(worst.backward_error)
+                    .reduce(f64::max),
             };
         }
         Ok(worst)
@@ -153,15 +215,16 @@ impl<T: Scalar> Krylov<T> {
 
     /// Runs the method until the *true* residual is small. A method's own estimate drifts from it on
     /// an ill-conditioned system; running again from the true residual is iterative refinement.
+    /// Returns the iterations, the relative residual and any backward error.
     fn solve_column(
         &mut self,
         system: &System<'_, T>,
         b: &[T],
         x: &mut [T],
-    ) -> Result<(usize, f64)> {
+    ) -> Result<(usize, f64, Option<f64>)> {
         /// After so many runs in a row that gain nothing, rounding has had the last word.
         const FUTILE_RUNS: usize = 3;
-        let Self { options, threads, work, least_squares, lanczos, residual, solution, best } =
+        let Self { options, threads, work, least_squares, lanczos, residual, solution, best, room } =
             self;
         let vectors = Vectors { comm: system.comm, threads, copies: system.copies };
         // Dividing by the largest entry keeps the squares in norms from overflowing or vanishing.
@@ -170,7 +233,7 @@ impl<T: Scalar> Krylov<T> {
         system.comm.max_each(&mut unit);
         if unit[0] == 0.0 {
             x.fill(T::ZERO);
-            return Ok((0, 0.0));
+            return Ok((0, 0.0, None));
         }
         let unit = unit[0].log2().floor().clamp(-1000.0, 1000.0).exp2();
         [&mut *residual, solution, best].into_iter().for_each(|vector| vector.reshape(b.len(), 1));
@@ -226,7 +289,7 @@ impl<T: Scalar> Krylov<T> {
             iterations += match options.method {
                 KrylovMethod::Cg => run.cg(work, lanczos, residual, solution)?,
                 method => run.gmres(
-                    options.restart,
+                    room.map_or(options.restart, |room| room.restart),
                     method == KrylovMethod::Fgmres,
                     work,
                     least_squares,
@@ -241,6 +304,17 @@ impl<T: Scalar> Krylov<T> {
             if last { (&*solution, vectors.norm(residual)) } else { (&*best, smallest) };
         x.iter_mut().zip(result.values()).for_each(|(x, scaled)| *x = scaled.times(unit));
         let overflowed = system.comm.any(!x.iter().all(|value| value.finite()));
-        Ok((iterations, if overflowed { f64::INFINITY } else { norm / b_norm }))
+        if overflowed {
+            return Ok((iterations, f64::INFINITY, None));
+        }
+        if norm / b_norm <= options.tolerance || !system.outermost {
+            return Ok((iterations, norm / b_norm, None));
+        }
+        // With signs at random the terms of `A x` do not cancel, just as their rounding errors do not.
+        for (row, (signed, x)) in solution.values_mut().iter_mut().zip(&*x).enumerate() {
+            *signed = x.times(probe(row).signum() / unit);
+        }
+        system.multiply(solution, residual)?;
+        Ok((iterations, norm / b_norm, Some(norm / (vectors.norm(residual) + b_norm))))
     }
 }

@@ -61,6 +61,48 @@ pub struct Convergence {
     pub relative_residual: f64,
     /// CG's Lanczos estimate of the preconditioned matrix's condition number.
     pub condition_estimate: Option<f64>,
+    /// If the tolerance was missed: about `‖b − A x‖ / (‖ |A| |x| ‖ + ‖b‖)`, the relative change of the
+    /// matrix and the right-hand side that would make the solution exact.
+    pub backward_error: Option<f64>,
+}
+
+/// A backward error below this is that of a few dozen roundings.
+const ROUNDING: f64 = 1e-14;
+
+/// If rounding leaves a larger relative residual, the solution has no correct digit to speak of.
+const MEANINGFUL: f64 = 1e-2;
+
+impl Convergence {
+    /// Whether the tolerance was missed only because double precision allows no smaller residual.
+    pub fn is_limited_by_rounding(&self) -> bool {
+        self.backward_error.is_some_and(|error| error < ROUNDING)
+            && self.relative_residual < MEANINGFUL
+    }
+}
+
+impl fmt::Display for Convergence {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { converged, iterations, relative_residual, .. } = *self;
+        let verdict = if converged { "converged" } else { "NOT converged" };
+        let plural = if iterations == 1 { "" } else { "s" };
+        write!(
+            f,
+            "{verdict} in {iterations} iteration{plural}, relative residual {relative_residual:.2e}"
+        )?;
+        match self.backward_error.filter(|&error| error < ROUNDING) {
+            Some(error) if self.is_limited_by_rounding() => {
+                write!(
+                    f,
+                    "; rounding allows no smaller residual: the backward error is {error:.1e}"
+                )
+            }
+            Some(error) => write!(
+                f,
+                "; the matrix is singular or nearly so, and rounding allows no smaller residual: the backward error is {error:.1e}"
+            ),
+            None => Ok(()),
+        }
+    }
 }
 
 impl fmt::Display for KrylovMethod {

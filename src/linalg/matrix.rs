@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::{DistributedMatrix, Mode, MultiVector, Numbering, Operator, Pattern};
-use crate::comm::{Comm, Directory};
+use crate::comm::{Budget, Comm, Directory};
 use crate::error::{Result, ensure, error};
 use crate::indices::{Interner, NONE};
 use crate::jagged::Jagged;
@@ -40,9 +40,7 @@ impl<T: Scalar> Matrix<T> {
         column_ids: &[i64],
         values: Vec<T>,
     ) -> Result<Self> {
-        let mut distinct = Interner::default();
-        let columns = column_ids.iter().map(|&id| distinct.number(id)).collect();
-        Self::new(Structure::new(comm, row_ids, distinct.keys(), offsets, columns)?, values)
+        comm.guarded(|| Self::new(Structure::from_ids(comm, row_ids, offsets, column_ids)?, values))
     }
 
     /// From this rank's consecutive rows of the matrix, as wide as the whole. Ranks follow each
@@ -51,6 +49,21 @@ impl<T: Scalar> Matrix<T> {
     /// # Errors
     /// If the rows of all ranks do not make a square matrix.
     pub fn from_sparse(comm: &Comm, rows: sprs::CsMatView<'_, T>) -> Result<Self> {
+        Self::from_sparse_numbered(comm, rows, 0)
+    }
+
+    /// As [`Self::from_sparse`], with ids that count from `first_id`. Messages name rows by their ids.
+    ///
+    /// # Errors
+    /// As for [`Self::from_sparse`].
+    pub fn from_sparse_numbered(
+        comm: &Comm,
+        rows: sprs::CsMatView<'_, T>,
+        first_id: i64,
+    ) -> Result<Self> {
+        ensure!(comm.all_equal(&first_id), Input, "the first id differs between the ranks");
+        let bytes = rows.nnz() * (4 + size_of::<T>()) * if rows.is_csr() { 1 } else { 5 };
+        Budget::default().ensure(comm, bytes + 32 * rows.rows(), "a copy of the matrix")?;
         let (first, total) = (comm.sum_below(rows.rows()), comm.sum(rows.rows()));
         comm.agree(match rows.rows() == 0 || rows.cols() == total {
             true => Ok(()),
@@ -58,22 +71,25 @@ impl<T: Scalar> Matrix<T> {
                 Err(error!(Input, "the matrix must be square, but is {total} x {}", rows.cols()))
             }
         })?;
-        let row_ids: Vec<_> = (first as i64..).take(rows.rows()).collect();
+        let row_ids: Vec<_> = (first_id + first as i64..).take(rows.rows()).collect();
         if rows.is_csr() {
             // Own columns are numbered by a subtraction, which is much faster than a look-up.
             let (own, mut foreign) = (rows.rows(), Interner::default());
             let number = |&column: &usize| match column.wrapping_sub(first) {
                 local if local < own => local as u32,
-                _ => own as u32 + foreign.number(column as i64),
+                _ => own as u32 + foreign.number(first_id + column as i64),
             };
             let columns = rows.indices().iter().map(number).collect();
+            let values = rows.data().to_vec();
             let column_ids = [&row_ids, foreign.keys()].concat();
             let structure =
                 Structure::new(comm, &row_ids, &column_ids, &rows.proper_indptr(), columns)?;
-            return Self::new(structure, rows.data().to_vec());
+            return Self::new(structure, values);
         }
-        let entries: Vec<_> =
-            rows.iter().map(|(&value, (row, column))| (row, column as i64, value)).collect();
+        let entries: Vec<_> = rows
+            .iter()
+            .map(|(&value, (row, column))| (row, first_id + column as i64, value))
+            .collect();
         let order =
             Jagged::grouped(rows.rows(), entries.iter().map(|entry| entry.0).zip(0_usize..));
         let (column_ids, values): (Vec<_>, _) =
@@ -201,6 +217,19 @@ impl<T: Scalar> Operator<T> for Matrix<T> {
 }
 
 impl Structure {
+    /// From compressed rows with the id of each entry's column. Collective.
+    pub fn from_ids(
+        comm: &Comm,
+        row_ids: &[i64],
+        offsets: &[usize],
+        column_ids: &[i64],
+    ) -> Result<Self> {
+        Budget::default().ensure(comm, 4 * column_ids.len() + 80 * row_ids.len(), "the pattern")?;
+        let mut distinct = Interner::default();
+        let columns = column_ids.iter().map(|&id| distinct.number(id)).collect();
+        Self::new(comm, row_ids, distinct.keys(), offsets, columns)
+    }
+
     /// From compressed rows whose `columns` are positions in `column_ids`. Collective.
     pub fn new(
         comm: &Comm,
@@ -211,6 +240,7 @@ impl Structure {
     ) -> Result<Self> {
         let checked = check_arrays(row_ids, column_ids, offsets, &columns);
         comm.agree(checked.map_err(|error| error.at(format_args!("rank {}", comm.rank()))))?;
+        Budget::default().ensure(comm, 128 * column_ids.len().max(row_ids.len()), "the pattern")?;
         // Where the columns begin with the rows, as Tpetra's do, those need no look-up.
         let leading = if column_ids.starts_with(row_ids) { row_ids.len() } else { 0 };
         let owned: FxHashMap<i64, u32> = row_ids[leading..].iter().copied().zip(0..).collect();
@@ -266,7 +296,7 @@ impl Structure {
                 let row = self.pattern.local.slabs().partition_point(|&start| start <= entry) - 1;
                 Err(error!(
                     Input,
-                    "the matrix has a NaN or an infinity in the row with id {}; check its assembly",
+                    "the matrix has a NaN or an infinity in row {}; check its assembly",
                     self.ids[row]
                 ))
             }

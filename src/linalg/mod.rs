@@ -12,6 +12,7 @@ mod matrix;
 mod multivector;
 mod operator;
 mod product;
+mod scalar_rows;
 mod selector;
 pub mod simd;
 
@@ -27,4 +28,5 @@ pub use interpolation::{Interpolation, TripleProduct, Weight, weighted_sum};
 pub use matrix::{DIRICHLET_DOMINANCE, Matrix, RowSize, Structure, WEAK_DIAGONAL};
 pub use multivector::MultiVector;
 pub use operator::{Mode, Operator};
+pub use scalar_rows::ScalarRows;
 pub use selector::Selector;

@@ -6,8 +6,9 @@ use std::sync::{Arc, Mutex};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{Factors, HostSolvers, InnerSolver, LocalMatrix, LocalPattern, Symbolic};
+use crate::comm::Budget;
 use crate::error::{Result, ensure};
-use crate::factor::Workspace;
+use crate::factor::{Analysis, Precision, Workspace};
 use crate::indices::Interner;
 use crate::linalg::{BlockMatrix, BlockPattern, Selector};
 use crate::scalar::Scalar;
@@ -17,6 +18,7 @@ use crate::threads::{Threads, lock};
 #[derive(Clone)]
 pub struct Context<T: Scalar> {
     pub threads: Threads,
+    pub budget: Budget,
     pub host_solvers: Option<Arc<HostSolvers<T>>>,
 }
 
@@ -81,6 +83,26 @@ impl InnerSolver {
     ) -> Result<Box<Symbolic>> {
         let solver = self.implementation(context.host_solvers.as_ref())?;
         solver.analyze(&LocalPattern { blocks: pattern, uses })
+    }
+
+    /// What the numeric phase may allocate on so many `threads`, for problems with their analyses and
+    /// their numbers of values.
+    pub(crate) fn numeric_bytes<'a, T>(
+        &self,
+        problems: impl Iterator<Item = (&'a Symbolic, usize)>,
+        threads: usize,
+    ) -> usize {
+        let stored = size_of::<T>() / if *self == Self::Direct(Precision::Single) { 2 } else { 1 };
+        let (mut kept, mut work) = (0, Vec::new());
+        for (symbolic, values) in problems {
+            // Of other solvers, nothing is known but the matrix.
+            let [factor, fronts] =
+                symbolic.downcast_ref().map_or([3 * values, 0], Analysis::factor_and_front_entries);
+            kept += factor * stored + values * size_of::<T>() / 2;
+            work.push((fronts + 3 * values + factor) * size_of::<T>());
+        }
+        work.sort_unstable();
+        kept + work.iter().rev().take(threads).sum::<usize>()
     }
 
     /// The numeric phase.

@@ -113,7 +113,11 @@ impl<T: Scalar> Multigrid<T> {
     ///
     /// # Errors
     /// As for [`Self::new`]. Applying then fails until an update succeeds.
-    pub fn update(&mut self, matrix: &Matrix<T>, mut coarse: CoarseMatrices<'_, T>) -> Result<()> {
+    pub fn update(&mut self, matrix: &Matrix<T>, coarse: CoarseMatrices<'_, T>) -> Result<()> {
+        matrix.comm().guarded(|| self.set_up(matrix, coarse))
+    }
+
+    fn set_up(&mut self, matrix: &Matrix<T>, mut coarse: CoarseMatrices<'_, T>) -> Result<()> {
         let mut old = std::mem::take(&mut self.stages).into_iter();
         let mut coarser = None;
         for level in 0..self.hierarchy.spaces().len() {
@@ -154,7 +158,8 @@ impl<T: Scalar> Multigrid<T> {
         self.check_computed()?;
         self.iteration.krylov.options = krylov.clone();
         let cycle = Cycle { hierarchy: &self.hierarchy, stages: &self.stages };
-        self.iteration.solve(&self.stages[0].schwarz, &cycle, b, x)
+        let schwarz = &self.stages[0].schwarz;
+        schwarz.comm().guarded(|| self.iteration.solve(schwarz, &cycle, b, x))
     }
 
     /// That of the smoother on the finest mesh.

@@ -50,7 +50,7 @@ impl Hierarchy {
         fields: &[Field],
         options: &HierarchyOptions,
     ) -> Result<Self> {
-        Self::build(comm, mesh, fields, None, options, false)
+        Self::on_own_threads(comm, mesh, fields, None, options)
     }
 
     /// For a code that numbers its unknowns itself: on this rank, the finest matrix will have the
@@ -65,7 +65,20 @@ impl Hierarchy {
         nodes: Vec<Node>,
         options: &HierarchyOptions,
     ) -> Result<Self> {
-        Self::build(comm, mesh, fields, Some(nodes), options, false)
+        Self::on_own_threads(comm, mesh, fields, Some(nodes), options)
+    }
+
+    fn on_own_threads(
+        comm: &Comm,
+        mesh: &SimplexMesh,
+        fields: &[Field],
+        nodes: Option<Vec<Node>>,
+        options: &HierarchyOptions,
+    ) -> Result<Self> {
+        comm.guarded(|| {
+            let threads = comm.agree(Threads::new(comm.cores(), false))?;
+            Self::build(comm, mesh, fields, nodes, options, threads)
+        })
     }
 
     pub(crate) fn build(
@@ -74,13 +87,12 @@ impl Hierarchy {
         fields: &[Field],
         finest_nodes: Option<Vec<Node>>,
         options: &HierarchyOptions,
-        caller_joins_threads: bool,
+        threads: Threads,
     ) -> Result<Self> {
         let same = comm.all_equal(&(options, finest_nodes.is_some()));
         ensure!(same, Parameter, "the options differ between the ranks; all must pass the same");
         ensure!(options.levels > 0, Parameter, "the number of levels must be at least 1");
         comm.agree(finest_nodes.iter().flatten().try_for_each(|node| node.check(fields)))?;
-        let threads = comm.agree(Threads::new(comm.cores(), caller_joins_threads))?;
         let mut checked = CheckedMesh::new(comm, mesh)?;
         let spaces = vec![Space::on(&checked, fields)?];
         let nodes = finest_nodes.as_deref().unwrap_or(spaces[0].own_nodes());

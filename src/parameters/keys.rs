@@ -181,7 +181,7 @@ sections! {
         Added "Velocity Slopes": Flag, "", "Whether GDSW gives the velocities of a flow several functions along a long entity. If unset, it does unless the list names a method of FROSch's.";
         Added "Restriction": Choice(&names::RESTRICTIONS.names), "", "For Aggregation: the transpose of the prolongation, as CG needs, or sums over the aggregates, which suit convection.";
         Added "Linear Level": Flag, "", "For Aggregation of scalars: whether the first coarse level is that of the linear elements, where those are known, as from a DoFHandler. If unset, it is for a symmetric matrix, unless a trial speaks against it.";
-        Added "Splitting": Choice(&names::SPLITTINGS.names), "", "Auxiliary Spaces is for edge elements. The flows are block triangular, and differ in the Schur complement. Each part gets a plan of its own, whatever the other keys say of the method.";
+        Added "Splitting": Choice(&names::SPLITTINGS.names), "", "Auxiliary Spaces is for edge elements. The flows are block triangular, and differ in the Schur complement. Augmented Lagrangian is for multipliers that tie unknowns together. Each part gets a plan of its own, whatever the other keys say of the method.";
         Added "Spectral Threshold": Real, "", "Modes with a larger ratio of energies are kept. If unset, 0.025 for Spectral and 3 for GenEO.";
         Added "Spectral Modes": Count(1), "64", "The most modes that Spectral and GenEO keep on a subdomain.";
         Added "Reuse": Choice(&names::REUSES.names), "", "Short for the `Reuse` keys of the coarse operator, and keeps unke's defaults.";
@@ -190,7 +190,7 @@ sections! {
         Added "Subdomains": Count(1), "", "The number of subdomains over all ranks.";
         Added "Levels": Count(1), "", "The number of levels. Those without a list of their own follow the last that has one. If unset, a direct coarse solve of over 20,000 rows, or 100,000 in a plane, becomes a further level.";
         Added "Threads": Count(0), "1", "Threads a rank; 0 for the rank's share of its cores.";
-        Added "Memory Limit": Count(1), "", "The MiB a rank that the plan may count on for factoring the whole matrix. If unset, the rank's share of what the system allows.";
+        Added "Memory Limit": Count(1), "", "The MiB a rank that the set-up and the solves may take, by unke's estimates. The plan fits it if it can, and else fails. If unset, the rank's share of what the system allows.";
         Added "Factor Precision": Choice(&names::PRECISIONS.names), "", "Of the subdomain factors, or in a solver list of its own. Solves with them are in double. If unset, a FROSch list has Double for one level, and on subdomains of under 2,000 rows.";
         Added "Whole Factor Precision": Choice(&names::PRECISIONS.names), "", "Of the arithmetic and the storage, where a matrix of over 6,000 rows is one subdomain. Single needs a few iterations. If unset, it is Single only where the plan factors for waves or edge elements.";
         Substituted "Use Half Precision": Flag, "false", "Subdomain factors are stored in single precision; all else stays double.";

@@ -70,6 +70,7 @@ names! {
         "Auxiliary Spaces" => AuxiliarySpaces,
         "Viscous Flow" => Viscous,
         "Convective Flow" => Commutator,
+        "Augmented Lagrangian" => AugmentedLagrangian,
     }
     PRECISIONS: Precision {
         "Double" => Double,

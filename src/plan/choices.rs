@@ -91,6 +91,11 @@ impl LevelPlan {
         }
     }
 
+    /// On no more ranks than these will the rows be.
+    pub fn most_hosts(&self) -> usize {
+        if let Subdomains::Count(count) = self.parts() { count } else { usize::MAX }
+    }
+
     /// Whether the submatrices are changed to let waves out. Geometric overlap has local problems for that.
     pub fn opens_cuts(&self) -> bool {
         self.options.absorbs == Some(true) && self.cut != Cut::Overlap

@@ -3,10 +3,11 @@
 use super::balls::{compact_rows, cross_section};
 use super::values::Symmetry;
 use super::{Options, ValueFacts};
+use crate::coarse::{NullSpace, Weights};
 use crate::comm::Comm;
 use crate::decomposition::Subdomains;
 use crate::linalg::{MultiVector, Pattern};
-use crate::problem::{Description, DofOrdering, Nodes, Row};
+use crate::problem::{Description, DofOrdering, Nodes, Repairs, Row};
 use crate::scalar::Scalar;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -28,6 +29,7 @@ pub struct Diagnosis {
     pub compact_rows: usize,
     /// See [`Hubs`](crate::problem::Hubs).
     pub dense_rows: usize,
+    pub repairs: Repairs,
     pub values: ValueFacts,
     pub is_complex: bool,
     /// How many null space vectors are given.
@@ -55,6 +57,8 @@ pub enum Failed {
     Subdomains,
     /// Aggregation works, but would take longer than factoring the whole matrix.
     Speed,
+    /// It did not fit in memory.
+    Memory,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -90,7 +94,16 @@ impl Diagnosis {
         let pattern = &nodes.grouping.pattern;
         let comm = &pattern.comm;
         let spanned = spanned_axes(comm, nodes.rows());
-        let fields = field_facts(comm, description, nodes.rows(), spanned);
+        let mut fields = field_facts(comm, description, nodes.rows(), spanned);
+        // A hint that does not fit counts only where the request insists on it.
+        for (field, facts) in (0..).zip(&mut fields) {
+            let wish = request.field_options().of(field);
+            let needs_places =
+                wish.null_space == NullSpace::RigidBody || wish.weights == Weights::InverseDistance;
+            facts.dimension *= usize::from(!values.misfits.coordinates || needs_places);
+            facts.has_null_space &=
+                !values.misfits.null_space || wish.null_space == NullSpace::Given;
+        }
         let is_automatic = request.subdomains == Subdomains::Automatic;
         let mut diagnosis = Self {
             ranks: comm.size(),
@@ -99,6 +112,7 @@ impl Diagnosis {
             entries: comm.sum(pattern.local.value_count()),
             ordering: description.ordering,
             has_places: spanned > 0
+                && !values.misfits.coordinates
                 && fields.iter().all(|field| field.dofs == 0 || field.dimension > 0),
             fields,
             given: match description {
@@ -107,7 +121,9 @@ impl Diagnosis {
                     Given::PartitionedMesh
                 }
                 Description { mesh: Some(_), .. } => Given::Mesh,
-                Description { partition: Some(_), .. } => Given::Partition,
+                Description { partition: Some(_), .. } if !values.misfits.partition => {
+                    Given::Partition
+                }
                 Description { repeated_ids: Some(_), .. } => Given::RepeatedMap,
                 _ => Given::Nothing,
             },

@@ -33,6 +33,7 @@ pub struct Plan {
     pub(crate) parts: Vec<(&'static str, Plan)>,
     /// Of this rank, with the reason.
     pub(crate) threads: (usize, &'static str),
+    pub(crate) warnings: Vec<String>,
 }
 
 struct Choice<'a> {
@@ -47,7 +48,13 @@ impl Plan {
         self.diagnosis.failed == Failed::Subdomains
     }
 
-    /// One object with the `diagnosis`, the `ranks`, the `threads` and the `levels`. A level has its
+    /// What is odd about the input and was worked around, such as coordinates that do not fit the
+    /// matrix. Rows are named by their ids.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// One object with the `diagnosis`, the `warnings`, the `ranks`, the `threads` and the `levels`. A level has its
     /// `rows`, its `subdomains` and its `choices`, each with a `value` and a `reason`. Any `parts`
     /// have a `name`, and a `plan` like this.
     pub fn to_json(&self) -> String {
@@ -78,11 +85,13 @@ impl Plan {
             ("symmetry", string(self.symmetry())),
             ("zero_diagonal", values.has_zero_diagonal.to_string()),
             ("dense_rows", dense_rows.to_string()),
+            ("moved_rows", self.diagnosis.repairs.moved_rows.to_string()),
             ("nodes_recognized", values.node_size.is_some().to_string()),
             ("fields", array(self.fields().map(field))),
         ]);
         object([
             ("diagnosis", diagnosis),
+            ("warnings", array(self.warnings.iter().map(|warning| string(warning)))),
             ("ranks", ranks.to_string()),
             ("threads", reasoned(self.threads.0.to_string(), self.threads.1)),
             ("levels", array(self.levels.iter().map(level))),
@@ -234,6 +243,9 @@ impl Display for Plan {
         )?;
         if values.has_zero_diagonal {
             f.write_str(", with zeros on the diagonal")?;
+        }
+        if let moved @ 1.. = self.diagnosis.repairs.moved_rows {
+            write!(f, ", after {} were matched to other unknowns", counted(moved, "equation"))?;
         }
         if dense_rows > 0 {
             write!(f, "; {} left to the Krylov method", counted(dense_rows, "dense row"))?;

@@ -8,6 +8,7 @@ mod balls;
 mod choices;
 mod diagnosis;
 mod explanation;
+mod hints;
 mod json;
 mod jumps;
 mod overlap;
@@ -16,6 +17,7 @@ mod request;
 pub mod rules;
 mod summary;
 mod values;
+mod warnings;
 
 pub use balls::cross_section;
 pub use choices::{LevelPlan, LevelSize};

@@ -79,6 +79,8 @@ pub enum Splitting {
     Viscous,
     /// The same with the least-squares commutator, for convection.
     Commutator,
+    /// For Lagrange multipliers that tie unknowns together.
+    AugmentedLagrangian,
 }
 
 /// The options of a [`Schwarz`](crate::Schwarz) preconditioner. They must be equal on all ranks.
@@ -121,7 +123,7 @@ pub struct Options {
     pub expected_solves: usize,
     /// Threads a rank; only the finest level's counts. By default, the rank's share of its cores.
     pub threads: Option<usize>,
-    /// The bytes a rank that the plan may count on for factoring the whole matrix. By default, the
+    /// The bytes a rank that the set-up and the solves may take, by unke's estimates. By default, the
     /// rank's share of what the machine, its control group and its resource limits allow.
     pub memory_limit: Option<usize>,
     /// Automatic if `None`.
@@ -307,13 +309,16 @@ impl Options {
             level.subdomains.check()
         }))?;
         // Ranks that disagree would wait for each other's messages for ever.
-        let shared = Self { threads: self.threads.map(|_| 1), ..self.clone() };
         ensure!(
-            comm.all_equal(&format!("{shared:?}")),
+            comm.all_equal(&self.common_to_all_ranks()),
             Parameter,
             "the options differ between the ranks; all must pass the same"
         );
         Ok(())
+    }
+
+    pub(crate) fn common_to_all_ranks(&self) -> String {
+        format!("{:?}", Self { threads: self.threads.map(|_| 1), ..self.clone() })
     }
 
     fn chain(&self) -> impl Iterator<Item = &Self> {

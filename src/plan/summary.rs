@@ -77,6 +77,7 @@ impl Splitting {
             }
             Self::Viscous => "a block triangle, with the Schur complement of a creeping flow",
             Self::Commutator => "a block triangle, with the least-squares commutator",
+            Self::AugmentedLagrangian => "an augmented Lagrangian",
         }
     }
 }

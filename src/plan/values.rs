@@ -1,10 +1,11 @@
 //! What the values of a matrix tell, before there are any subdomains.
 
 use super::Options;
+use super::hints::Misfits;
 use super::pressures::CANCELLATION;
 use crate::decomposition::Subdomains;
 use crate::error::Result;
-use crate::linalg::{DIRICHLET_DOMINANCE, Structure};
+use crate::linalg::{ScalarRows, Structure};
 use crate::problem::{NodeSize, Problem, Row};
 use crate::scalar::Scalar;
 
@@ -26,6 +27,10 @@ const MANY: f64 = 0.1;
 /// rows in space, and slight ones in a quarter in the plane. Edge elements have deep ones in about a
 /// third. So these count: a share of the rows, with a mean deficit.
 const DEFICITS: [(f64, f64); 2] = [(0.22, 0.05), (0.4, 0.0)];
+
+/// Ties lie on surfaces, so there are many rows for each. Longer ones would make dense springs.
+const ROWS_A_TIE: usize = 4;
+const LONGEST_TIE: i64 = 200;
 
 /// `μ / (λ + 2μ)` at a Poisson's ratio of 0.4975.
 const INCOMPRESSIBLE: f64 = 0.005;
@@ -52,6 +57,9 @@ pub struct ValueFacts {
     pub has_mixed_signs: bool,
     /// Whether it is a solid that yields far more easily to shear than to compression.
     pub is_incompressible: bool,
+    /// Whether the rows without a diagonal are few and short, as those of ties are.
+    pub has_ties: bool,
+    pub misfits: Misfits,
 }
 
 /// The couplings among the velocities. Both are shares of them all, from 0 to 1.
@@ -77,13 +85,16 @@ impl ValueFacts {
     pub fn of<T: Scalar>(problem: &Problem<T>, request: &Options, values: &[T]) -> Result<Self> {
         let (comm, structure) = (problem.comm(), &*problem.structure);
         structure.check_value_count(values.len())?;
-        let rows = Rows { structure, values };
+        let rows = ScalarRows { structure, values };
         let unknowns = &problem.description.rows;
         let is_tuned =
             request.subdomains == Subdomains::Automatic || request.coarse.space.is_spectral();
         let seeks_nodes = is_tuned && !comm.any(problem.description.tells_nodes());
-        let has_zero_diagonal =
-            comm.any((0..structure.ids.len()).any(|row| rows.is_constraint(row)));
+        let constraints = (0..rows.len()).filter(|&row| rows.lacks_diagonal(row));
+        let (count, longest) = constraints
+            .fold((0, 0), |(count, most), row| (count + 1, rows.entries(row).count().max(most)));
+        let (count, longest) = (comm.sum(count), comm.max(longest as i64));
+        let has_zero_diagonal = count > 0;
         let deficits = rows.share(|row| rows.deficit(row) > CANCELLED);
         let mean_deficit = rows.mean(|row| rows.deficit(row));
         let node_size = seeks_nodes.then(|| rows.node_size()).flatten();
@@ -108,6 +119,10 @@ impl ValueFacts {
             flow: has_zero_diagonal.then(|| rows.flow(unknowns)).flatten(),
             has_mixed_signs: rows.share(|row| rows.has_mixed_signs(row)) > MANY,
             is_incompressible: rows.shear_share(unknowns) < INCOMPRESSIBLE,
+            has_ties: has_zero_diagonal
+                && longest <= LONGEST_TIE
+                && ROWS_A_TIE * count <= comm.sum(rows.len()),
+            misfits: Misfits::find(rows, &problem.description),
             node_size,
             has_uncoupled_components: is_vector
                 && rows.share(|row| rows.joins_components(row, component)) == 0.0,
@@ -115,40 +130,11 @@ impl ValueFacts {
     }
 }
 
-struct Rows<'a, T> {
-    structure: &'a Structure,
-    values: &'a [T],
-}
-
-impl<T: Scalar> Rows<'_, T> {
-    fn entries(&self, row: usize) -> impl Iterator<Item = (usize, T)> + Clone {
-        let graph = self.structure.pattern.local.graph();
-        let columns = graph[row].iter().map(|&column| column as usize);
-        columns.zip(self.values[graph.range(row)].iter().copied())
-    }
-
-    fn entry(&self, row: usize, column: usize) -> T {
-        self.entries(row).filter(|entry| entry.0 == column).map(|entry| entry.1).sum()
-    }
-
+impl<T: Scalar> ScalarRows<'_, T> {
     fn samples(&self) -> impl Iterator<Item = usize> + Clone {
         // An odd stride that 3 does not divide visits all components of a node.
         let rows = self.structure.ids.len();
         (0..rows).step_by(rows / SAMPLED_ROWS / 6 * 6 + 1)
-    }
-
-    fn is_constraint(&self, row: usize) -> bool {
-        let graph = self.structure.pattern.local.graph();
-        // Rows are mostly sorted.
-        let guess = graph[row].binary_search(&(row as u32));
-        !guess.is_ok_and(|place| self.values[graph.range(row).start + place] != T::ZERO)
-            && !self.entries(row).any(|(column, value)| column == row && value != T::ZERO)
-    }
-
-    fn is_fixed(&self, row: usize) -> bool {
-        let others =
-            self.entries(row).filter(|entry| entry.0 != row).map(|entry| entry.1.modulus());
-        others.sum::<f64>() <= DIRICHLET_DOMINANCE * self.entry(row, row).modulus()
     }
 
     fn free_samples(&self) -> impl Iterator<Item = usize> {
@@ -170,7 +156,7 @@ impl<T: Scalar> Rows<'_, T> {
     /// Collective.
     fn flow(&self, unknowns: &[Row]) -> Option<Flow> {
         let kind =
-            |(row, own): (usize, &Row)| [self.is_constraint(row).into(), own.field, own.component];
+            |(row, own): (usize, &Row)| [self.lacks_diagonal(row).into(), own.field, own.component];
         let kinds: Vec<_> = unknowns.iter().enumerate().map(kind).collect();
         let kinds = self.structure.pattern.with_ghosts(&kinds);
         let is_velocity = |row: usize| kinds[row][0] == 0;

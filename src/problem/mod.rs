@@ -5,6 +5,8 @@ mod embedding;
 mod gradient;
 mod hubs;
 mod nodes;
+mod repair;
+mod row_list;
 mod unknowns;
 
 use std::rc::Rc;
@@ -15,6 +17,8 @@ pub use embedding::Embedding;
 pub use gradient::{Edge, Gradient};
 pub use hubs::Hubs;
 pub use nodes::{Cut, NodeSize, Nodes};
+pub use repair::{Repair, Repairs};
+pub use row_list::RowList;
 pub use unknowns::Unknowns;
 
 use crate::comm::Comm;

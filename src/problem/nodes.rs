@@ -72,10 +72,11 @@ pub struct Nodes<'a, T> {
 }
 
 impl<'a, T: Scalar> Nodes<'a, T> {
-    /// Collective.
+    /// The `labels` are those of a partition that counts. Collective.
     pub fn new(
         structure: &'a Structure,
         description: &'a Description<T>,
+        labels: Option<&[u32]>,
         recognized: Option<NodeSize>,
         threads: &Threads,
     ) -> Result<Self> {
@@ -89,7 +90,6 @@ impl<'a, T: Scalar> Nodes<'a, T> {
         let cover = (description.overlap.as_ref())
             .map(|overlap| holders(structure, &overlap.cover(), "the mesh"))
             .transpose()?;
-        let labels = description.labels();
         // A node that the partition or the geometric overlap splits becomes two.
         let key = |index: usize| {
             let Row { node, field, .. } = rows[index];
@@ -202,9 +202,10 @@ impl<'a, T: Scalar> Nodes<'a, T> {
     fn among_cells(&self, memberships: &Memberships) -> Result<Partition> {
         let of_rows = holders(self.structure, memberships, "the mesh")?;
         let stray = of_rows.iter().position(<[_]>::is_empty).map(|row| self.structure.ids[row]);
-        self.comm().agree(stray.map_or(Ok(()), |id| {
-            Err(error!(Input, "the row with id {id} belongs to no cell of the mesh"))
-        }))?;
+        self.comm()
+            .agree(stray.map_or(Ok(()), |id| {
+                Err(error!(Input, "row {id} belongs to no cell of the mesh"))
+            }))?;
         let cover = self.cover.as_ref().map(|cover| self.of_nodes(cover).into_sets());
         Ok(Partition { cover, ..Partition::among(self.of_nodes(&of_rows)) })
     }

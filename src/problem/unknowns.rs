@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::{Description, DofOrdering, Gradient, Row};
-use crate::comm::Comm;
+use crate::comm::{Budget, Comm};
 use crate::decomposition::{Mesh, check_labels};
 use crate::error::{Result, ensure};
 use crate::linalg::MultiVector;
@@ -74,6 +74,8 @@ impl<T: Scalar> Unknowns<T> {
         let listed = common("the dimension", self.dimension)?;
         let meshed = comm.any(self.mesh.is_some());
         comm.agree(self.check(rows))?;
+        let bytes = rows * (2 * size_of::<Row>() + 32 + 2 * modes * size_of::<T>());
+        Budget::default().ensure(comm, bytes, "the description of the unknowns")?;
 
         let dimension = self.coordinates.as_ref().map_or(0, MultiVector::columns).min(3);
         let row = |row: usize| {

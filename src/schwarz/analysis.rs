@@ -9,21 +9,23 @@ use super::level::Level;
 use super::placed::Placed;
 use super::pointwise::pointwise;
 use super::split::{BuildPart, Split};
-use crate::comm::{Address, Comm, Post};
+use crate::comm::{Address, Budget, Comm, Post};
 use crate::decomposition::Layout;
 use crate::error::{Result, ensure};
 use crate::indices::invert;
 use crate::linalg::{Grouping, Import};
 use crate::local::{Context, HostSolvers};
 use crate::plan::{Diagnosis, Failed, LevelPlan, Options, Splitting, ValueFacts, rules};
-use crate::problem::{Cut, Edge, Hubs, NodeSize, Nodes, Problem};
+use crate::problem::{Cut, Edge, Hubs, NodeSize, Nodes, Problem, Repairs};
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
 /// All that a plan follows from.
 #[derive(Clone)]
 pub struct Brief<T: Scalar> {
+    /// After any repairs.
     pub problem: Problem<T>,
+    pub repairs: Repairs,
     /// It has been checked.
     pub request: Options,
     pub host_solvers: Option<Arc<HostSolvers<T>>>,
@@ -43,11 +45,26 @@ pub struct Analysis<T: Scalar> {
     pub to_user: Import,
     /// Whether that changes nothing, on any rank.
     pub keeps_order: bool,
+    pub budget: Budget,
+    /// What it held before the first numeric phase.
+    pub held: usize,
 }
 
 impl<T: Scalar> Analysis<T> {
     /// Collective.
-    pub fn new(brief: &Brief<T>) -> Result<Self> {
+    pub fn new(brief: &mut Brief<T>) -> Result<Self> {
+        let mut leaner = None;
+        Self::planned(brief, &mut leaner).or_else(|error| match leaner {
+            Some(failed) if error.is_out_of_memory() => {
+                brief.failed = failed;
+                Self::planned(brief, &mut None)
+            }
+            _ => Err(error),
+        })
+    }
+
+    /// Notes what to plan for if memory runs out, once that is known.
+    fn planned(brief: &Brief<T>, leaner: &mut Option<Failed>) -> Result<Self> {
         let _phase = tracing::info_span!("analyzing").entered();
         let Brief { problem, request, .. } = brief;
         let comm = problem.comm();
@@ -62,13 +79,24 @@ impl<T: Scalar> Analysis<T> {
         comm.agree(problem.description.check_finite())?;
         let host_solvers = brief.host_solvers.clone().filter(|_| request.calls_trilinos());
         let (threads, threads_reason) =
-            rules::threads(request, host_solvers.is_some(), || comm.cores());
-        let threads = comm.agree(Threads::new(threads, request.caller_joins_threads))?;
-        let context = Context { threads, host_solvers };
-        let mut analysis = Self::without(Hubs::find(&problem.structure)?, brief, &context, None)?;
+            rules::threads(request, host_solvers.is_some(), || comm.threads());
+        let start = |count| comm.agree(Threads::new(count, request.caller_joins_threads));
+        let (threads, threads_reason) = match start(threads) {
+            Err(error) if error.is_out_of_memory() && request.threads.is_none() => {
+                (start(1)?, "more do not fit in memory")
+            }
+            started => (started?, threads_reason),
+        };
+        let budget = Budget::new(request.memory_limit, 0);
+        let extent = rules::Extent::of::<T>(&problem.structure.pattern);
+        budget.ensure(comm, extent.analysis(), "the analysis of the matrix")?;
+        let context = Context { threads, budget, host_solvers };
+        let mut analysis =
+            Self::without(Hubs::find(&problem.structure)?, brief, &context, None, leaner)?;
         // A direct solve is to be exact, and its ordering copes with hubs.
         if analysis.hubs.is_some() && analysis.level.plan().size.subdomains <= 1 {
-            analysis = Self::without(None, brief, &context, Some(analysis.level.plan().clone()))?;
+            analysis =
+                Self::without(None, brief, &context, Some(analysis.level.plan().clone()), leaner)?;
         }
         Ok(Self { threads_reason, ..analysis })
     }
@@ -79,15 +107,18 @@ impl<T: Scalar> Analysis<T> {
         brief: &Brief<T>,
         context: &Context<T>,
         one_subdomain: Option<LevelPlan>,
+        leaner: &mut Option<Failed>,
     ) -> Result<Self> {
         let (Problem { structure, description }, threads) = (&brief.problem, &context.threads);
         let sparse = hubs.as_ref().map_or(structure, |hubs| hubs.sparse.structure());
+        let labels = description.labels().filter(|_| !brief.values.misfits.partition);
         let diagnose = |is_taken_apart: bool| -> Result<_> {
             let size = is_taken_apart.then_some(NodeSize::SINGLE_ROWS).or(brief.values.node_size);
-            let nodes = Nodes::new(sparse, description, size, threads)?;
+            let nodes = Nodes::new(sparse, description, labels, size, threads)?;
             let diagnosis = Rc::new(Diagnosis {
                 dense_rows: hubs.as_ref().map_or(0, |hubs| hubs.count),
                 failed: brief.failed,
+                repairs: brief.repairs.clone(),
                 is_taken_apart,
                 ..Diagnosis::new(description, &nodes, brief.values, &brief.request)
             });
@@ -97,6 +128,7 @@ impl<T: Scalar> Analysis<T> {
         let (nodes, diagnosis) = apart
             .filter(|(_, diagnosis)| rules::takes_apart(&brief.request, diagnosis))
             .map_or_else(|| diagnose(false), Ok)?;
+        *leaner = rules::after_shortage(&brief.request, &diagnosis);
         let plan =
             one_subdomain.map_or_else(|| rules::finest_level(&brief.request, &diagnosis), Ok)?;
         let of_field = |field| {
@@ -123,16 +155,24 @@ impl<T: Scalar> Analysis<T> {
                 (Box::new(level), Some(addresses))
             }
             _ => {
+                let extent =
+                    rules::Extent::before_and_after_moving::<T>(pattern, plan.most_hosts());
+                let bytes = if partition.is_some() { extent.level() } else { extent.copy() };
+                let budget = context.budget.clone();
+                budget.ensure(&pattern.comm, bytes, "a copy of the matrix")?;
                 let (placed, addresses) = Placed::new(pattern, layout, partition.as_ref(), threads);
                 match plan.is_factored_by_all {
-                    true => (Box::new(Factored::new(placed, plan)?), addresses),
+                    true => (Box::new(Factored::new(placed, plan, budget)?), addresses),
                     false if splits => {
                         let is_auxiliary =
                             plan.options.splitting == Some(Splitting::AuxiliarySpaces);
                         let edges = description.edges.as_ref().filter(|_| is_auxiliary);
                         let edges =
                             edges.map(|all| moved(&pattern.comm, all, addresses.as_deref()));
-                        (Box::new(Split::new(placed, edges, plan, brief.build_part)?), addresses)
+                        (
+                            Box::new(Split::new(placed, edges, plan, brief.build_part, budget)?),
+                            addresses,
+                        )
                     }
                     false => {
                         let vertices = (description.embedding.as_ref())
@@ -149,7 +189,18 @@ impl<T: Scalar> Analysis<T> {
         let stays = sources.iter().enumerate().all(|(row, &to)| to == pattern.comm.address(row));
         let keeps_order = !pattern.comm.any(!stays || level.rows() != sources.len());
         let to_user = Import::new(&pattern.comm, &sources);
-        Ok(Self { diagnosis, threads_reason: "", hubs, grouping, level, to_user, keeps_order })
+        let (budget, held) = (context.budget.clone(), context.budget.held());
+        Ok(Self {
+            diagnosis,
+            threads_reason: "",
+            hubs,
+            grouping,
+            level,
+            to_user,
+            keeps_order,
+            budget,
+            held,
+        })
     }
 
     /// Whether it is what `brief` would give now that the facts about the values have changed. If
@@ -162,6 +213,7 @@ impl<T: Scalar> Analysis<T> {
         let fits = now.values.node_size == self.diagnosis.values.node_size
             && now.values.has_uncoupled_components
                 == self.diagnosis.values.has_uncoupled_components
+            && now.values.misfits == self.diagnosis.values.misfits
             && now.oscillates() == self.diagnosis.oscillates()
             && choices(&now) == choices(&self.diagnosis);
         if fits {

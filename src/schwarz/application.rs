@@ -1,9 +1,13 @@
 //! Applies the preconditioner and its matrix, whose vectors are in the finest level's order.
 
+use std::cell::Ref;
+
 use super::Schwarz;
 use super::analysis::Analysis;
+use crate::comm::Budget;
 use crate::error::Result;
 use crate::linalg::{Mode, MultiVector, Operator};
+use crate::problem::Repair;
 use crate::scalar::Scalar;
 
 /// All that takes vectors is collective.
@@ -13,20 +17,32 @@ impl<T: Scalar> Schwarz<T> {
         &*self.analysis.level
     }
 
-    /// The user's matrix, dense rows included, in the level's order.
+    /// The user's matrix, with its dense rows and without fillers, in the level's order.
     pub(crate) fn matrix(&self) -> impl Operator<T> + use<'_, T> {
-        WholeMatrix(&self.analysis)
+        WholeMatrix(&self.analysis, &self.fillers)
     }
 
     /// Whether it is a direct solve with a singular matrix.
     pub(crate) fn is_singular(&self) -> bool {
         self.analysis.level.is_singular()
+            || self.repair.is_some()
+                && self.analysis.level.plan().size.subdomains == 1
+                && self.analysis.diagnosis.repairs.filled.count > 0
+    }
+
+    /// What the set-up has left.
+    pub(crate) fn budget(&self) -> &Budget {
+        &self.analysis.budget
     }
 
     /// `y = A x`
     #[cfg(feature = "bridge")]
     pub(crate) fn multiply(&self, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
-        self.apply_in_level_order(&self.matrix(), Mode::Forward, x, y)
+        self.check_computed()?;
+        MultiVector::check_pair(self.comm(), self.rows(), x, y)?;
+        self.between_orders(&self.matrix(), Mode::Forward, x, y)?;
+        self.restore_equations(y);
+        Ok(())
     }
 
     /// Without the reduction that checks the vectors, for a caller that has seen to that.
@@ -42,7 +58,7 @@ impl<T: Scalar> Schwarz<T> {
         self.apply_unchecked(self.level(), mode, x, y)
     }
 
-    /// Applies an `operator` that works in the finest level's order to the user's vectors.
+    /// Applies a preconditioner, an `operator` that works in the finest level's order, to the user's vectors.
     pub(crate) fn apply_in_level_order(
         &self,
         operator: &dyn Operator<T>,
@@ -51,12 +67,63 @@ impl<T: Scalar> Schwarz<T> {
         y: &mut MultiVector<T>,
     ) -> Result<()> {
         self.check_computed()?;
-        MultiVector::check_pair(self.comm(), self.rows(), x, y)?;
-        self.apply_unchecked(operator, mode, x, y)
+        self.comm().guarded_lightly(|| {
+            MultiVector::check_pair(self.comm(), self.rows(), x, y)?;
+            self.apply_unchecked(operator, mode, x, y)
+        })
     }
 
     /// As [`Self::apply_in_level_order`], giving `y` its shape.
     pub(crate) fn apply_unchecked(
+        &self,
+        operator: &dyn Operator<T>,
+        mode: Mode,
+        x: &MultiVector<T>,
+        y: &mut MultiVector<T>,
+    ) -> Result<()> {
+        if mode == Mode::Forward {
+            return self.with_matched_equations(x, |x| self.between_orders(operator, mode, x, y));
+        }
+        self.between_orders(operator, mode, x, y)?;
+        self.restore_equations(y);
+        Ok(())
+    }
+
+    /// Brings a right-hand side of the user's into the finest level's order.
+    pub(crate) fn load(&self, b: &MultiVector<T>, level: &mut MultiVector<T>) -> Result<()> {
+        self.repair.iter().try_for_each(|repair| repair.borrow().check_right_hand_side(b))?;
+        self.with_matched_equations(b, |b| self.to_level(b, level));
+        Ok(())
+    }
+
+    /// Gives `work` the vector `P b`, if a repair has a permutation `P`.
+    fn with_matched_equations<R>(
+        &self,
+        b: &MultiVector<T>,
+        work: impl FnOnce(&MultiVector<T>) -> R,
+    ) -> R {
+        let Some(repair) = self.permuting_repair() else { return work(b) };
+        let reordered = &mut *self.reordered.borrow_mut();
+        reordered.reshape(b.rows(), b.columns());
+        repair.equations.forward(b, reordered);
+        work(reordered)
+    }
+
+    /// `y ← Pᵀ y`
+    fn restore_equations(&self, y: &mut MultiVector<T>) {
+        if let Some(repair) = self.permuting_repair() {
+            let reordered = &mut *self.reordered.borrow_mut();
+            reordered.reset(y.rows(), y.columns());
+            repair.equations.add_back(y, reordered);
+            y.copy_head(reordered);
+        }
+    }
+
+    fn permuting_repair(&self) -> Option<Ref<'_, Repair>> {
+        self.repair.as_ref().map(|repair| repair.borrow()).filter(|it| it.repairs.moved_rows > 0)
+    }
+
+    fn between_orders(
         &self,
         operator: &dyn Operator<T>,
         mode: Mode,
@@ -97,7 +164,7 @@ impl<T: Scalar> Operator<T> for Schwarz<T> {
     }
 }
 
-struct WholeMatrix<'a, T: Scalar>(&'a Analysis<T>);
+struct WholeMatrix<'a, T: Scalar>(&'a Analysis<T>, &'a [(usize, T)]);
 
 impl<T: Scalar> Operator<T> for WholeMatrix<'_, T> {
     fn rows(&self) -> usize {
@@ -107,6 +174,10 @@ impl<T: Scalar> Operator<T> for WholeMatrix<'_, T> {
     fn apply(&self, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
         let Analysis { level, hubs, to_user, .. } = self.0;
         level.matrix().apply(mode, x, y)?;
+        for column in 0..x.columns() {
+            let (x, y) = (x.column(column), y.column_mut(column));
+            self.1.iter().for_each(|&(row, filler)| y[row] -= filler * x[row]);
+        }
         hubs.iter().try_for_each(|hubs| hubs.add_rest(to_user, mode, x, y))
     }
 }

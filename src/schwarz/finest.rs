@@ -4,6 +4,7 @@ use super::level::Level;
 use crate::error::Result;
 use crate::linalg::{DistributedMatrix, Operator, Slabs};
 use crate::plan::{Failed, LevelPlan, Plan};
+use crate::problem::RowList;
 use crate::scalar::Scalar;
 
 /// As an operator it is the whole preconditioner. Whatever returns a `Result` is collective.
@@ -40,6 +41,11 @@ pub trait Finest<T: Scalar>: Operator<T> {
         false
     }
 
+    /// Where the factors have found null vectors that the user has not declared.
+    fn floating(&self) -> RowList {
+        RowList::default()
+    }
+
     /// Only overlapping subdomains can have local problems of the user's.
     fn as_overlapping(&mut self) -> Option<&mut Level<T>> {
         None
@@ -74,6 +80,10 @@ impl<T: Scalar> Finest<T> for Level<T> {
 
     fn is_singular(&self) -> bool {
         self.is_singular()
+    }
+
+    fn floating(&self) -> RowList {
+        self.floating()
     }
 
     fn as_overlapping(&mut self) -> Option<&mut Level<T>> {

@@ -9,7 +9,6 @@ use super::absorption::Absorption;
 use super::combination::{Combination, Stage, Work};
 use super::correction::Correction;
 use super::hosted::HostedLevel;
-use super::null_vectors;
 use super::optimized::Optimized;
 use super::overlapping::{Cuts, Overlapping};
 use super::sweep::Direction;
@@ -27,6 +26,7 @@ use crate::plan::{
     Combine, Diagnosis, LevelCombination, LevelPlan, Pressure, Reuse, find_pressures, has_jumps,
     rules,
 };
+use crate::problem::RowList;
 use crate::scalar::Scalar;
 
 /// The relative error of a Galerkin matrix's entries, which come from sums that cancel.
@@ -88,7 +88,9 @@ impl<T: Scalar> Level<T> {
         depth: usize,
     ) -> Result<(Self, Vec<Address>)> {
         let _phase = tracing::info_span!("decomposing", level = depth).entered();
-        let threads = &context.threads;
+        let (threads, comm) = (&context.threads, &given.comm);
+        let extent = rules::Extent::before_and_after_moving::<T>(given, plan.most_hosts());
+        context.budget.ensure(comm, extent.level(), "the subdomains")?;
         let (mut relocation, pattern, layout, partition) =
             Relocation::new(given, layout, partition, threads);
         let find_interface = plan.options.has_coarse_space();
@@ -135,6 +137,10 @@ impl<T: Scalar> Level<T> {
     /// Whether the level is one subdomain whose matrix is singular.
     pub fn is_singular(&self) -> bool {
         self.plan.size.subdomains == 1 && self.overlapping.singular
+    }
+
+    pub fn floating(&self) -> RowList {
+        self.overlapping.floating.clone()
     }
 
     /// The numeric phase but for [`Self::factor`], for values on the pattern given to [`Self::new`].
@@ -196,14 +202,13 @@ impl<T: Scalar> Level<T> {
             self.hosted = Some(hosted.map_err(at_level(self.depth))?);
             return Ok(());
         }
-        let tolerated = null_vectors::tolerated(decomposition, values, self.depth);
         let cuts = match given.filter(|given| given.problems.are_optimized()) {
             Some(given) => Cuts::Robin(given),
             None if self.plan.opens_cuts() => Cuts::Open(Absorption::like(&self.matrix)),
             None => Cuts::Dirichlet,
         };
         self.overlapping
-            .compute(decomposition, values, cuts, setting, &tolerated)
+            .compute(decomposition, values, cuts, setting, self.depth == 1)
             .map_err(at_level(self.depth))?;
         drop(phase);
         if self.basis_is_due {

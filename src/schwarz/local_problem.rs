@@ -20,6 +20,8 @@ pub struct LocalProblem<T: Scalar> {
     pub wider: Option<(BlockPattern, Box<Symbolic>)>,
     pub solver: Option<Factors<T>>,
     pub singular: bool,
+    /// See [`Covered::floating`](super::null_vectors::Covered::floating).
+    pub floating: Vec<i64>,
     pub projection: Projection<T>,
     /// For each direction of a sweep: its couplings to the nodes that have been solved for before its turn.
     pub borders: Vec<Border<T>>,

@@ -5,16 +5,18 @@ use std::sync::Arc;
 
 use super::absorption::Absorption;
 use super::local_problem::LocalProblem;
-use super::null_vectors::check_null_rows;
+use super::null_vectors::Covered;
 use super::optimized::Optimized;
 use super::pressure::Projection;
 use super::sweep::{Direction, Sweep};
 use crate::coarse::SubdomainProblem;
 use crate::decomposition::{Decomposition, Subdomain};
 use crate::error::{Error, ErrorKind, Result, error};
-use crate::linalg::{Mode, MultiVector};
+use crate::linalg::{BlockPattern, Mode, MultiVector};
 use crate::local::{Context, InnerSolver, Scratch, Setting, Symbolic};
+use crate::plan::rules::Extent;
 use crate::plan::{Combine, Options, Pressure};
+use crate::problem::RowList;
 use crate::scalar::Scalar;
 
 /// The solvers on one rank's overlapping subdomains.
@@ -33,6 +35,7 @@ pub struct Overlapping<T: Scalar> {
     extended: RefCell<MultiVector<T>>,
     /// Whether any subdomain, on any rank, is singular in a way that is tolerated.
     pub singular: bool,
+    pub floating: RowList,
 }
 
 /// The condition where a subdomain is cut from the rest.
@@ -42,10 +45,6 @@ pub enum Cuts<'a, T> {
     Robin(&'a Optimized<'a, T>),
     Open(Absorption),
 }
-
-/// How many dimensions the null space of a subdomain's matrix may have, beyond those from
-/// redundant constraints such as a pressure that is fixed only up to a constant.
-pub type Tolerated<'a> = &'a (dyn Fn(&Subdomain) -> usize + Sync);
 
 impl<T: Scalar> Overlapping<T> {
     /// The symbolic phase. Collective.
@@ -58,6 +57,12 @@ impl<T: Scalar> Overlapping<T> {
         let Decomposition { pattern, subdomains, row_import, .. } = decomposition;
         let selections: Vec<_> =
             subdomains.iter().map(|subdomain| &subdomain.overlapping[..]).collect();
+        let rows: usize = selections.iter().map(|nodes| pattern.local.rows_of(nodes).count()).sum();
+        let blocks = |&node: &u32| pattern.local.graph()[node as usize].len();
+        let blocks: usize = selections.iter().copied().flatten().map(blocks).sum();
+        let bytes =
+            (100 + 4 * size_of::<T>()) * rows + 12 * blocks + Extent::of::<T>(pattern).copy();
+        context.budget.ensure(&pattern.comm, bytes, "the patterns of the subdomains")?;
         let symbolic = pattern.comm.agree(solver.analyze(&pattern.local, &selections, context))?;
         let local = &pattern.local;
         let problem =
@@ -95,6 +100,7 @@ impl<T: Scalar> Overlapping<T> {
             inverse_multiplicity,
             extended,
             singular: false,
+            floating: RowList::default(),
         })
     }
 
@@ -131,18 +137,19 @@ impl<T: Scalar> Overlapping<T> {
         }
     }
 
-    /// The numeric phase, for the subdomains that have no factors. Collective.
+    /// The numeric phase, for the subdomains that have no factors. On a coarse level any may be
+    /// singular, since the functions of different patches can depend on each other. Collective.
     pub fn compute(
         &mut self,
         decomposition: &Decomposition<T>,
         values: &[T],
         cuts: Cuts<'_, T>,
         setting: Setting<'_, T>,
-        tolerated: Tolerated<'_>,
+        is_finest: bool,
     ) -> Result<()> {
         let Decomposition { pattern, layout, .. } = decomposition;
         let (comm, local) = (&pattern.comm, &pattern.local);
-        let solver = &self.solver;
+        let (solver, all_nodes) = (&self.solver, comm.sum(pattern.owned_nodes()));
         let absorption = if let Cuts::Open(absorption) = cuts { Some(absorption) } else { None };
         let mut tasks: Vec<_> = (self.problems.get_mut().iter_mut())
             .filter(|problem| problem.solver.is_none())
@@ -158,6 +165,9 @@ impl<T: Scalar> Overlapping<T> {
                 (problem, &*self.symbolic[number], subdomain, robin, is_set)
             })
             .collect();
+        let sizes = tasks.iter().map(|task| (task.1, value_count(local, task.2)));
+        let bytes = solver.numeric_bytes::<T>(sizes, setting.context.threads.count());
+        setting.context.budget.ensure(comm, bytes, "the factors of the subdomains")?;
         // Of several failures, the lowest subdomain's is reported.
         tasks.sort_unstable_by_key(|task| task.0.subdomain);
         let outcome = setting.context.threads.try_map(
@@ -195,15 +205,15 @@ impl<T: Scalar> Overlapping<T> {
                 let factored = solver
                     .factorize(symbolic, matrix, setting, &mut scratch.workspace)
                     .map_err(explain)?;
-                let null_rows =
-                    factored.null_rows().map(|(row, kind)| (problem.rows[row] as usize, kind));
-                check_null_rows(
-                    null_rows,
-                    || tolerated(subdomain),
-                    (local, layout),
-                    problem.rows.len(),
-                )
-                .map_err(explain)?;
+                if is_finest {
+                    let null_rows =
+                        factored.null_rows().map(|(row, kind)| (problem.rows[row] as usize, kind));
+                    let (nodes, covered) =
+                        (&subdomain.overlapping, Covered { local, layout, values });
+                    problem.floating = covered
+                        .floating(null_rows, nodes, nodes.len() == all_nodes)
+                        .map_err(explain)?;
+                }
                 problem.singular = factored.null_rows().next().is_some();
                 problem.solver = Some(factored);
                 Ok(())
@@ -214,6 +224,8 @@ impl<T: Scalar> Overlapping<T> {
         let direct = solvers.filter_map(|solver| solver.as_direct());
         tracing::debug!(factor_bytes = direct.map(|solver| solver.factor_bytes()).sum::<usize>());
         self.singular = comm.any(self.problems.get_mut().iter().any(|problem| problem.singular));
+        let floating = self.problems.get_mut().iter().flat_map(|problem| &problem.floating);
+        self.floating = RowList::gather(comm, floating.copied().collect());
         Ok(())
     }
 
@@ -319,6 +331,11 @@ impl<T: Scalar> Overlapping<T> {
     }
 }
 
+/// Of its rows, whole.
+fn value_count(local: &BlockPattern, subdomain: &Subdomain) -> usize {
+    subdomain.overlapping.iter().map(|&node| local.slab(node as usize).len()).sum()
+}
+
 pub fn with_remedy(error: Error, optimized: bool) -> Error {
     match error.kind() {
         ErrorKind::Singular if optimized => {
@@ -326,7 +343,7 @@ pub fn with_remedy(error: Error, optimized: bool) -> Error {
         }
         ErrorKind::Singular => error!(
             Singular,
-            "{error}; look for empty or repeated rows, for parts without boundary conditions, and for \
+            "{error}; look for repeated rows, for parts that are only hinged to the rest, and for \
              edge elements in an insulator, which need their discrete gradient"
         ),
         _ => error,

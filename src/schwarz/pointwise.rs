@@ -76,6 +76,8 @@ impl Pointwise {
         loop {
             let _phase = tracing::info_span!("aggregating", level = self.plans.len()).entered();
             let DistributedMatrix { pattern, values, .. } = coarser.as_ref().unwrap_or(finest);
+            let bytes = rules::Extent::of::<f64>(pattern).coarsening();
+            self.context.budget.ensure(comm, bytes, "the aggregates")?;
             let fine = &self.plans[self.plans.len() - 1];
             let restriction = fine.options.restriction.unwrap_or_default();
             let (stage, coarse) = match self.vertices.as_ref().filter(|_| coarser.is_none()) {

@@ -14,11 +14,11 @@ use super::split::{BuildPart, Part};
 use crate::Complex64;
 use crate::comm::Comm;
 use crate::decomposition::LocalProblems;
-use crate::error::{ErrorKind, Result, ensure};
-use crate::linalg::{Matrix, Mode, MultiVector, Operator};
+use crate::error::{Error, ErrorKind, Result, ensure};
+use crate::linalg::{Matrix, Mode, MultiVector, Operator, ScalarRows, Structure};
 use crate::local::HostSolvers;
 use crate::plan::{Failed, LevelPlan, LevelSize, Options, Plan, Reuse, ValueFacts, rules};
-use crate::problem::{Description, Problem, Unknowns};
+use crate::problem::{Description, Problem, Repair, Unknowns};
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
@@ -26,6 +26,11 @@ use crate::threads::Threads;
 ///
 /// It keeps its own copy of the matrix, and applies to vectors that have the matrix's rows.
 pub struct Schwarz<T: Scalar> {
+    /// The pattern as the user has it.
+    given: Rc<Structure>,
+    pub(super) repair: Option<Rc<RefCell<Repair>>>,
+    /// The rows of the finest level that a repair has added to, and what.
+    pub(super) fillers: Vec<(usize, T)>,
     brief: Brief<T>,
     pub(super) analysis: Analysis<T>,
     /// With geometric overlap.
@@ -38,6 +43,8 @@ pub struct Schwarz<T: Scalar> {
     /// Found when a solve first asks, and from then on with each new matrix.
     boundary: OnceCell<Boundary<T>>,
     pub(crate) vectors: RefCell<[MultiVector<T>; 2]>,
+    /// For a right-hand side whose equations a repair has reordered.
+    pub(super) reordered: RefCell<MultiVector<T>>,
 }
 
 /// How far the last numeric phase got.
@@ -56,7 +63,10 @@ impl<T: Scalar> Schwarz<T> {
     /// If `unknowns` does not fit the matrix, an option is wrong or differs between ranks, an entry
     /// is not finite, or a subdomain's matrix is singular.
     pub fn new(matrix: &Matrix<T>, unknowns: &Unknowns<T>, options: &Options) -> Result<Self> {
-        Self::described(matrix, unknowns.describe(matrix.comm(), matrix.rows())?, None, options)
+        let comm = matrix.comm();
+        comm.guarded(|| {
+            Self::described(matrix, unknowns.describe(comm, matrix.rows())?, None, options)
+        })
     }
 
     /// As [`Self::new`], on the subdomains of a [`GeometricOverlap`](crate::GeometricOverlap),
@@ -71,8 +81,10 @@ impl<T: Scalar> Schwarz<T> {
         problems: &LocalProblems<T>,
         options: &Options,
     ) -> Result<Self> {
-        let description = unknowns.describe(matrix.comm(), matrix.rows())?;
-        Self::described(matrix, description, Some(problems), options)
+        matrix.comm().guarded(|| {
+            let description = unknowns.describe(matrix.comm(), matrix.rows())?;
+            Self::described(matrix, description, Some(problems), options)
+        })
     }
 
     /// Follows a change of the matrix, which must keep its rows. On the same pattern only numeric
@@ -82,7 +94,7 @@ impl<T: Scalar> Schwarz<T> {
     /// # Errors
     /// As for [`Self::new`]. After a singular subdomain, applying fails until an update succeeds.
     pub fn update(&mut self, matrix: &Matrix<T>) -> Result<()> {
-        (compiled::<T>().update)(self, matrix)
+        self.comm().clone().guarded(|| (compiled::<T>().update)(self, matrix))
     }
 
     /// As [`Self::update`], with new local problems on the same overlap. Collective.
@@ -116,7 +128,7 @@ impl<T: Scalar> Schwarz<T> {
             return Ok(());
         }
         self.stage = Stage::Coarse;
-        (compiled::<T>().factor)(self)
+        self.comm().clone().guarded(|| (compiled::<T>().factor)(self))
     }
 
     /// The levels, finest first.
@@ -144,7 +156,20 @@ impl<T: Scalar> Schwarz<T> {
             levels,
             parts: self.analysis.level.part_plans(),
             threads: (self.threads().count(), threads_reason),
+            warnings: self.warnings(),
         }
+    }
+
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let Analysis { diagnosis, level, .. } = &self.analysis;
+        let mut warnings = diagnosis.warnings(&level.floating());
+        let comm = self.comm();
+        if !comm.allows_this_thread() {
+            warnings.push("MPI was initialized for calls from another thread; ask MPI_Init_thread for MPI_THREAD_SERIALIZED".into());
+        } else if self.threads().count() > 1 && !comm.allows_threads() {
+            warnings.push("there are several threads, but MPI was initialized for one; ask MPI_Init_thread for MPI_THREAD_FUNNELED".into());
+        }
+        warnings
     }
 
     /// As [`Self::new`] or [`Self::geometric`]. Collective.
@@ -167,14 +192,15 @@ impl<T: Scalar> Schwarz<T> {
         let overlap = problems.map(|problems| problems.overlap.clone());
         let description = Rc::new(Description { overlap, ..description });
         let problem = Problem { structure: matrix.structure().clone(), description };
-        let mut schwarz = Self::analyze(problem, request, Some(matrix.values()), None)?;
+        let (mut schwarz, repaired) =
+            Self::analyze_with(problem, request, Some(matrix.values()), None)?;
         problems.map_or(Ok(()), |problems| schwarz.set_problems(problems))?;
-        schwarz.compute_or_fall_back(matrix.values())?;
+        schwarz.compute_or_fall_back(repaired.as_deref().unwrap_or(matrix.values()))?;
         Ok(schwarz)
     }
 
     fn follow(&mut self, matrix: &Matrix<T>) -> Result<()> {
-        let (old, new) = (&self.brief.problem.structure, matrix.structure());
+        let (old, new) = (&self.given, matrix.structure());
         ensure!(
             !self.comm().any(old.ids != new.ids),
             Input,
@@ -183,35 +209,77 @@ impl<T: Scalar> Schwarz<T> {
         if !self.comm().any(!old.same_as(new)) {
             return self.compute(matrix.values());
         }
-        let problem = Problem { structure: new.clone(), ..self.brief.problem.clone() };
-        let values = ValueFacts::of(&problem, &self.brief.request, matrix.values())?;
-        *self =
-            self.anew(Brief { problem, values, failed: Failed::Nothing, ..self.brief.clone() })?;
-        self.compute_or_fall_back(matrix.values())
+        self.start_over(new.clone(), matrix.values())
+    }
+
+    /// For another pattern, or another repair of it.
+    fn start_over(&mut self, structure: Rc<Structure>, values: &[T]) -> Result<()> {
+        // Bad values must leave the old set-up as it is.
+        structure.check_values(values, self.threads())?;
+        let Brief { problem, request, host_solvers, .. } = self.brief.clone();
+        let (next, repaired) = Self::analyze_with(
+            Problem { structure, ..problem },
+            &request,
+            Some(values),
+            host_solvers,
+        )?;
+        *self = Self { problems: self.problems.take(), ..next };
+        self.compute_or_fall_back(repaired.as_deref().unwrap_or(values))
     }
 
     /// The symbolic phase, for a request that has been checked. Without `values` it may have to be
     /// repeated once they are known. Collective.
+    #[cfg(feature = "bridge")]
     pub(crate) fn analyze(
         problem: Problem<T>,
         request: &Options,
         values: Option<&[T]>,
         host_solvers: Option<Arc<HostSolvers<T>>>,
     ) -> Result<Self> {
-        let values = values.map(|values| ValueFacts::of(&problem, request, values)).transpose()?;
-        let (request, values) = (request.clone(), values.unwrap_or_default());
+        Ok(Self::analyze_with(problem, request, values, host_solvers)?.0)
+    }
+
+    /// Also returns the values after a repair, if there is one.
+    fn analyze_with(
+        mut problem: Problem<T>,
+        request: &Options,
+        values: Option<&[T]>,
+        host_solvers: Option<Arc<HostSolvers<T>>>,
+    ) -> Result<(Self, Option<Vec<T>>)> {
+        let given = problem.structure.clone();
+        let (mut repair, mut repaired, mut repairs, mut facts) = Default::default();
+        if let Some(values) = values {
+            given.check_value_count(values.len())?;
+            let rows = ScalarRows { structure: &given, values };
+            if let Some(assignment) = Repair::assign(rows)? {
+                given.check_values(values, &Threads::default())?;
+                let mut new = Repair::new(rows, assignment)?;
+                (problem.structure, repairs) = (new.structure.clone(), new.repairs.clone());
+                (repaired, repair) = (Some(new.take_values(rows)), Some(Rc::new(new.into())));
+            }
+            facts =
+                ValueFacts::of(&problem, request, Option::as_deref(&repaired).unwrap_or(values))?;
+        }
         let build_part: BuildPart = |matrix, description, request| {
             Ok(Box::new(Schwarz::described(matrix, description, None, request)?))
         };
-        let failed = Failed::Nothing;
-        Self::from_brief(Brief { problem, request, host_solvers, values, failed, build_part })
+        let (request, values, failed) = (request.clone(), facts, Failed::Nothing);
+        let brief = Brief { problem, repairs, request, host_solvers, values, failed, build_part };
+        Ok((Self::from_brief(brief, given, repair)?, repaired))
     }
 
-    fn from_brief(brief: Brief<T>) -> Result<Self> {
-        let (problems, matched_robin_parameter, makes_progress, boundary, vectors) =
+    fn from_brief(
+        mut brief: Brief<T>,
+        given: Rc<Structure>,
+        repair: Option<Rc<RefCell<Repair>>>,
+    ) -> Result<Self> {
+        let (problems, matched_robin_parameter, makes_progress, boundary, vectors, reordered) =
             Default::default();
-        let analysis = Analysis::new(&brief)?;
+        let analysis = Analysis::new(&mut brief)?;
         Ok(Self {
+            given,
+            repair,
+            fillers: Vec::new(),
             brief,
             analysis,
             problems,
@@ -220,16 +288,35 @@ impl<T: Scalar> Schwarz<T> {
             makes_progress,
             boundary,
             vectors,
+            reordered,
         })
     }
 
-    /// With the same local problems.
+    /// With the same repair and local problems.
     fn anew(&self, brief: Brief<T>) -> Result<Self> {
-        Ok(Self { problems: self.problems.clone(), ..Self::from_brief(brief)? })
+        let next = Self::from_brief(brief, self.given.clone(), self.repair.clone())?;
+        Ok(Self { problems: self.problems.clone(), ..next })
     }
 
-    /// The numeric phase, for values in the order of the structure. Collective.
+    /// The numeric phase, for values in the order of the given structure. Collective.
     pub(crate) fn compute(&mut self, values: &[T]) -> Result<()> {
+        let given = self.given.clone();
+        given.check_value_count(values.len())?;
+        let rows = ScalarRows { structure: &given, values };
+        let (assignment, repair) = (Repair::assign(rows)?, self.repair.clone());
+        let differs = assignment.as_ref()
+            != repair.as_ref().map(|it| it.borrow()).as_ref().map(|it| &it.assignment);
+        if self.comm().any(differs) {
+            return self.start_over(given.clone(), values);
+        }
+        let repaired = repair.map(|repair| {
+            given
+                .check_values(values, self.threads())
+                .map(|()| repair.borrow_mut().take_values(rows))
+        });
+        let repaired = repaired.transpose()?;
+        let values = repaired.as_deref().unwrap_or(values);
+
         let Brief { problem, request, .. } = &self.brief;
         // A nonlinear iteration often starts from rest, where a flow needs another method.
         let is_flow = self.brief.values.flow.is_some();
@@ -251,9 +338,14 @@ impl<T: Scalar> Schwarz<T> {
         let outcome = self.compute_as_planned(values);
         let is_singular = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Singular);
         let verdict = self.analysis.level.verdict().filter(|_| outcome.is_ok());
-        match verdict.or(self.next_failure().filter(|_| is_singular)) {
+        let is_short = outcome.as_ref().is_err_and(Error::is_out_of_memory);
+        let leaner = rules::after_shortage(&self.brief.request, &self.analysis.diagnosis);
+        match verdict
+            .or(self.next_failure().filter(|_| is_singular))
+            .or(leaner.filter(|_| is_short))
+        {
             // Subdomains can explain what is wrong with a matrix, which aggregates cannot.
-            Some(failed @ Failed::Aggregation) => {
+            Some(failed @ (Failed::Aggregation | Failed::Memory)) => {
                 *self = self.anew(Brief { failed, ..self.brief.clone() })?;
                 self.compute_or_fall_back(values)
             }
@@ -289,7 +381,12 @@ impl<T: Scalar> Schwarz<T> {
         );
         self.stage = Stage::Analyzed;
         let has_solved = self.boundary.take().is_some();
-        let Analysis { hubs, grouping, level, .. } = &mut self.analysis;
+        let Analysis { hubs, grouping, level, to_user, budget, held, .. } = &mut self.analysis;
+        budget.go_back_to(*held);
+        if let Some(repair) = self.repair.as_ref().map(|repair| repair.borrow()) {
+            self.fillers = to_user.send_back(|row| repair.filler(row, values));
+            self.fillers.retain(|filler| filler.1 != T::ZERO);
+        }
         hubs.iter_mut().for_each(|hubs| hubs.split(structure, values));
         let values = hubs.as_ref().map_or(values, |hubs| hubs.sparse.values());
         level.take_values(&grouping.slabs(values))?;

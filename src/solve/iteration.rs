@@ -9,7 +9,7 @@ use crate::threads::Threads;
 
 pub struct Iteration<T> {
     pub krylov: Krylov<T>,
-    /// The boundary values of penalties, and their product with the matrix.
+    /// The boundary values of the rows that are out of scale, and their product with the matrix.
     lifted: [MultiVector<T>; 2],
 }
 
@@ -32,13 +32,15 @@ impl<T: Scalar> Iteration<T> {
         let _phase = tracing::info_span!("solving").entered();
         schwarz.check_computed()?;
         self.krylov.check(schwarz.comm(), schwarz.rows(), b, x)?;
+        let rows = b.rows().max(preconditioner.rows());
+        self.krylov.fit(schwarz.comm(), schwarz.budget(), [rows, b.columns()])?;
         let [rhs, solution] = &mut *schwarz.vectors.borrow_mut();
-        schwarz.to_level(b, rhs);
+        schwarz.load(b, rhs)?;
         schwarz.to_level(x, solution);
         let (matrix, boundary) = (&schwarz.matrix(), schwarz.boundary());
-        if let Some(penalties) = &boundary.penalties {
+        if let Some(rows) = &boundary.lifted {
             let multiply = |g: &mut _, product: &mut _| matrix.apply(Mode::Forward, g, product);
-            penalties.lift(multiply, rhs, solution, &mut self.lifted)?;
+            rows.lift(multiply, rhs, solution, &mut self.lifted)?;
         }
         if self.krylov.options.method == KrylovMethod::Cg {
             boundary.others.impose(rhs, solution);
@@ -57,12 +59,12 @@ impl<T: Scalar> Iteration<T> {
             convergence.converged
                 || !schwarz.is_singular()
                 || convergence.iterations == 0
-                || convergence.relative_residual < 1e-12,
+                || convergence.is_limited_by_rounding(),
             Singular,
             "level 1: subdomain 0: the matrix is singular and the right-hand side is not in its range, so there is no solution; \
              add a boundary condition, or make the right-hand side compatible"
         );
-        if boundary.penalties.is_some() {
+        if boundary.lifted.is_some() {
             solution.update(&self.lifted[0], |x, g| x + g);
         }
         schwarz.to_user(solution, x);

@@ -12,9 +12,6 @@ use crate::problem::Unknowns;
 use crate::scalar::Scalar;
 use crate::schwarz::Schwarz;
 
-/// A relative residual below this is rounding, which no other method would reduce.
-const ROUNDING: f64 = 1e-12;
-
 /// Solves `A x = b` by a preconditioned Krylov method.
 ///
 /// It iterates on the preconditioner's own copy of the matrix, which is in node blocks and in
@@ -92,34 +89,45 @@ impl<T: Scalar> Solver<T> {
 
     /// Solves for each column of `b`, starting from `x`. Collective.
     ///
-    /// Boundary values imposed by a penalty are moved to the right-hand side first, and the residual
-    /// is relative to what is then left of it.
+    /// Boundary values in rows that are out of scale, such as penalties, are moved to the right-hand side
+    /// first, and the residual is relative to what is then there.
     ///
     /// If the options leave the method open and it fails within the default number of iterations
     /// or more, larger subdomains take over, and stay. At last a matrix of moderate size is factored
-    /// whole: see [`Plan::is_fallback`].
+    /// whole: see [`Plan::is_fallback`]. If all fail, `x` is the best that any has found.
     ///
     /// # Errors
     /// If the sizes do not fit, `b` or `x` is not finite, or the system is known to have no
     /// solution. Missing the tolerance is otherwise no error: see [`Convergence::converged`].
     pub fn solve(&mut self, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<Convergence> {
+        self.schwarz.comm().clone().guarded(|| self.solve_or_fall_back(b, x))
+    }
+
+    fn solve_or_fall_back(
+        &mut self,
+        b: &MultiVector<T>,
+        x: &mut MultiVector<T>,
+    ) -> Result<Convergence> {
         let Self { schwarz, iteration } = self;
-        let first = iteration.solve(schwarz, schwarz.level(), b, x)?;
+        let mut best = iteration.solve(schwarz, schwarz.level(), b, x)?;
         // A caller who allows only a few iterations wants no more work than those.
         let is_patient =
             iteration.krylov.options.max_iterations >= KrylovOptions::default().max_iterations;
-        let has_failed = !first.converged && is_patient && first.relative_residual > ROUNDING;
-        let mut next = has_failed.then(|| schwarz.fallback()).flatten();
+        let is_final = |it: &Convergence| it.converged || it.is_limited_by_rounding();
+        let mut next = (is_patient && !is_final(&best)).then(|| schwarz.fallback()).flatten();
         while let Some(other) = next {
             let mut solution = MultiVector::zeros(x.rows(), x.columns());
-            if let Ok(second @ Convergence { converged: true, .. }) =
-                iteration.solve(&other, other.level(), b, &mut solution)
+            let outcome = iteration.solve(&other, other.level(), b, &mut solution).ok();
+            if let Some(better) = outcome.filter(|it| it.relative_residual < best.relative_residual)
             {
-                (*schwarz, *x) = (other, solution);
-                return Ok(second);
+                (best, *x) = (better, solution);
+                if is_final(&best) {
+                    *schwarz = other;
+                    break;
+                }
             }
             next = other.fallback();
         }
-        Ok(first)
+        Ok(best)
     }
 }

@@ -5,6 +5,7 @@ use unke::{
     Subdomains, Unknowns, Weights,
 };
 
+use crate::models::Rows;
 use crate::models::brick::{Clamped, Physics};
 use crate::support::*;
 
@@ -21,34 +22,24 @@ fn build(comm: &Comm, system: &System<f64>, options: &Options) -> Result<Schwarz
 fn a_singular_subdomain_is_named() {
     on_one_and_three_ranks(|comm| {
         // Rows 130 and 131 lie inside the last of the nine subdomains.
-        let pair = |row| row == 130 || row == 131;
-        let empty_row = membrane().map(|row, _, value| if row == 130 { 0.0 } else { value });
-        let empty_cross = membrane()
-            .map(|row, column, value| if row == 130 || column == 130 { 0.0 } else { value });
-        let loose_part = membrane().map(|row, column, value| match (pair(row), pair(column)) {
-            (true, true) => 0.3 * (2.0 * f64::from(row == column) - 1.0),
-            (false, false) => value,
-            _ => 0.0,
-        });
-        for system in [empty_row, empty_cross, loose_part] {
-            for options in
-                [Options::default(), exact(), with(exact(), |options| options.levels = Some(1))]
-            {
-                assert_fails(
-                    comm,
-                    build(comm, &system, &options),
-                    ErrorKind::Singular,
-                    &["level 1", "subdomain 8", "singular", "boundary conditions"],
-                );
-            }
-            let whole = with(system, |system| system.unknowns.partition = None);
-            assert_fails(
-                comm,
-                build(comm, &whole, &exact()),
-                ErrorKind::Singular,
-                &["subdomain 0", "singular"],
-            );
+        let whole = membrane();
+        let mut repeated = with(membrane(), |system| system.rows = Rows::new());
+        for row in 0..whole.len() {
+            repeated.rows.push(row as i64, whole.rows.entries(if row == 131 { 130 } else { row }));
         }
+        for options in
+            [Options::default(), exact(), with(exact(), |options| options.levels = Some(1))]
+        {
+            let words = ["level 1", "subdomain 8", "singular"];
+            assert_fails(comm, build(comm, &repeated, &options), ErrorKind::Singular, &words);
+        }
+        repeated.unknowns.partition = None;
+        let outcome = build(comm, &repeated, &exact()).and_then(|schwarz| {
+            let mut solver = Solver::with_preconditioner(schwarz, &gmres())?;
+            let b: Vec<_> = repeated.share(comm).rows.iter().map(|&row| row as f64).collect();
+            solver.solve(&b.clone().into(), &mut MultiVector::zeros(b.len(), 1))
+        });
+        assert_fails(comm, outcome, ErrorKind::Singular, &["subdomain 0", "singular"]);
     });
 }
 

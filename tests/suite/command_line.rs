@@ -200,7 +200,9 @@ fn the_report_has_its_fields_and_does_not_depend_on_ranks_or_threads() {
             "peak_memory_bytes",
             "levels",
             "coarse_space",
-            "plan"
+            "plan",
+            "backward_error",
+            "limited_by_rounding"
         ]
     );
     assert_eq!(
@@ -311,7 +313,7 @@ fn exit_status_tells_bad_input_from_no_convergence() {
     let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
     write(
         "singular.mtx",
-        "%%MatrixMarket matrix coordinate real symmetric\n3 3 4\n1 1 1\n2 1 1\n2 2 1\n3 3 1\n",
+        "%%MatrixMarket matrix coordinate real symmetric\n3 3 3\n1 1 0\n2 2 0\n3 3 0\n",
     );
     write("nan.mtx", "%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 NaN\n");
     write(

@@ -80,16 +80,17 @@ fn pivots_are_delayed_across_ranks_or_taken_off_the_diagonal() {
 }
 
 #[test]
-fn a_singular_matrix_is_refused_unless_its_null_space_is_known() {
+fn a_singular_matrix_is_warned_of_unless_its_null_space_is_known() {
     on_one_and_three_ranks(|comm| {
         let floating = brick(STEEL, 3, 13, Clamped::Nowhere).share(comm);
-        Schwarz::new(&floating.matrix, &floating.unknowns, &whole(1)).unwrap();
+        let known = Schwarz::new(&floating.matrix, &floating.unknowns, &whole(1)).unwrap();
+        assert!(known.plan().warnings().is_empty());
 
         let lost = 3000;
         let holed = plate().map(|i, j, value| if i == lost || j == lost { 0.0 } else { value });
         let share = holed.share(comm);
-        let outcome = Schwarz::new(&share.matrix, &share.unknowns, &whole(1));
-        assert_fails(comm, outcome, ErrorKind::Singular, &[&format!("id {}", id_of(lost))]);
+        let plan = Schwarz::new(&share.matrix, &share.unknowns, &whole(1)).unwrap().plan();
+        assert!(plan.warnings()[0].contains(&format!("row {}", id_of(lost))), "{plan}");
     });
 }
 

@@ -10,6 +10,7 @@
  *
  * Calls are collective and return the same status on all ranks, except those that begin with
  * unke_get, and those with a null solver. A call that rejects its arguments changes nothing.
+ * If the ranks make different calls, the solver fails from then on.
  * Arrays are copied, and one of length 0 may be null. A solver is for one thread at a time.
  *
  * After a new method, pattern, description, mesh or local matrix, unke_compute must come before
@@ -169,7 +170,8 @@ enum unke_statistic {
   UNKE_SOLVE_SECONDS = 6,
   UNKE_LEVELS = 7,
   UNKE_ROWS = 8, /* As this rank gave them */
-  UNKE_FLAGS = 9
+  UNKE_FLAGS = 9,
+  UNKE_BACKWARD_ERROR = 10 /* Of the last solve; NaN if it has met its tolerance */
 };
 
 unke_status unke_get_statistic(unke_solver* solver, int statistic, double* value);

@@ -5,8 +5,10 @@
 
 static std::atomic<long> allocations{0}, bytes{0};
 
-static void count(std::size_t size) { ++allocations, bytes += size; }
+[[maybe_unused]] static void count(std::size_t size) { ++allocations, bytes += size; }
 
+// A sanitizer has its own, and nothing is counted.
+#ifndef UNKE_SANITIZED
 extern "C" {
 void* __libc_malloc(std::size_t);
 void* __libc_calloc(std::size_t, std::size_t);
@@ -24,6 +26,7 @@ int posix_memalign(void** memory, std::size_t alignment, std::size_t size) noexc
   return count(size), !(*memory = __libc_memalign(alignment, size));
 }
 }
+#endif
 
 namespace tests {
 

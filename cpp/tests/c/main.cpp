@@ -11,7 +11,7 @@ int main(int argc, char** argv) {
   tests::coupling();
   tests::mathematics();
   tests::lifeCycle();
-  if (tests::ranks() == 1) tests::noAllocation();
+  if (tests::ranks() == 1 && tests::seesMalloc) tests::noAllocation();
   OK(unke_create_fortran(MPI_Comm_c2f(MPI_COMM_WORLD), 0, &solver));
   MPI_Finalize();
   FAILS(unke_initialize(solver), UNKE_ERROR_INPUT, "finalized");

@@ -135,7 +135,7 @@ void setUpGrowsLinearly() {
       bytes[size - 1] = allocatedBytes() - before;
     }
     // Otherwise only the small blocks have been seen.
-    if (std::getenv("UNKE_ALLOCATOR")) CHECK(bytes[1] < 6 * bytes[0]);
+    if (seesMalloc && std::getenv("UNKE_ALLOCATOR")) CHECK(bytes[1] < 6 * bytes[0]);
     kind(edge).iterations(1e-4);
   }
   const double plain = System::membrane(edge, 0.01).with("Subdomain Size", "150").iterations();

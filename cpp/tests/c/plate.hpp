@@ -180,6 +180,12 @@ void multigrid();
 void coupling();
 void noAllocation();
 
+#ifdef UNKE_SANITIZED
+constexpr bool seesMalloc = false;
+#else
+constexpr bool seesMalloc = true;
+#endif
+
 /// All that the program has asked for so far, whether or not it has been freed.
 double allocatedBytes();
 

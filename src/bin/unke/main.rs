@@ -1,5 +1,6 @@
 //! The `unke` command.
 
+mod allocator;
 mod arguments;
 mod check;
 mod coarsen;
@@ -18,10 +19,6 @@ use arguments::{Arguments, Command};
 
 const NOT_CONVERGED: u8 = 1;
 const BAD_INPUT: u8 = 2;
-
-/// It keeps freed memory and asks for huge pages, which spares the set-up most of its page faults.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     // Without a launcher MPI is not started, which saves a third of a second.

@@ -79,14 +79,14 @@ impl Report {
             "levels": levels,
             "coarse_space": self.coarse_space(),
             "plan": serde_json::from_str::<Value>(&self.plan.to_json()).unwrap_or_default(),
+            "backward_error": self.convergence.backward_error,
+            "limited_by_rounding": self.convergence.is_limited_by_rounding(),
         })
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Convergence { converged, iterations, relative_residual, condition_estimate, .. } =
-            self.convergence;
         writeln!(
             f,
             "method     {} with {}",
@@ -109,17 +109,10 @@ impl fmt::Display for Report {
             String::new()
         };
         writeln!(f, "memory     {}{largest}", HumanBytes(self.peak_memory_bytes))?;
-        if let Some(estimate) = condition_estimate {
+        if let Some(estimate) = self.convergence.condition_estimate {
             writeln!(f, "condition  {estimate:.1}")?;
         }
-        let (verdict, plural) = (
-            if converged { "converged" } else { "NOT converged" },
-            if iterations == 1 { "" } else { "s" },
-        );
-        write!(
-            f,
-            "{verdict} in {iterations} iteration{plural}, relative residual {relative_residual:.2e}"
-        )
+        write!(f, "{}", self.convergence)
     }
 }
 

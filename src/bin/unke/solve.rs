@@ -63,7 +63,7 @@ fn solve<T: Scalar>(
     comm.max_each(&mut columns);
     options.expected_solves = options.expected_solves.max(columns[0] as usize);
     let rhs = if comm.rank() == 0 { rhs } else { MultiVector::zeros(0, columns[0] as usize) };
-    let matrix = Matrix::from_sparse(comm, rows.view())?;
+    let matrix = Matrix::from_sparse_numbered(comm, rows.view(), 1)?;
     drop(rows);
 
     let start = Instant::now();
@@ -74,6 +74,7 @@ fn solve<T: Scalar>(
     let convergence = solver.solve(&rhs, &mut solution)?;
     let report =
         Report::gather(comm, &solver, krylov, convergence, [set_up, start.elapsed() - set_up]);
+    report.plan.warnings().iter().for_each(|warning| progress.warn(warning));
     if report.plan.is_fallback() {
         progress.warn("the Schwarz method failed on this matrix, so it was factored whole; pass --subdomains 1 to do so at once");
     }

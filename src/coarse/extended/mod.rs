@@ -52,6 +52,9 @@ pub fn build<T: Scalar>(fine: &FineLevel<'_, T>) -> Result<Box<dyn CoarseBasis<T
     let FineLevel { decomposition, dirichlet, ref fields, sloped, extension, .. } = *fine;
     let context = fine.setting.context;
     let (comm, local) = (&decomposition.pattern.comm, &decomposition.pattern.local);
+    let modes = decomposition.layout.null_space.columns();
+    let bytes = local.row_count() * (100 + 6 * modes * size_of::<T>());
+    context.budget.ensure(comm, bytes, "the interface")?;
     let unity = comm.agree(PartitionOfUnity::new(decomposition, dirichlet, fields, sloped))?;
     let (functions, layout, sizes) = Functions::new(decomposition, dirichlet, &unity);
     let ingredients = piece::Ingredients {
@@ -65,7 +68,16 @@ pub fn build<T: Scalar>(fine: &FineLevel<'_, T>) -> Result<Box<dyn CoarseBasis<T
         context.threads.try_map(decomposition.subdomains.iter(), |(): &mut (), subdomain| {
             Ok(Piece::new(subdomain, &ingredients))
         });
-    let pieces = comm.agree(pieces)?;
+    let mut pieces = comm.agree(pieces)?;
+    let shape =
+        |piece: &Piece<T>| (local.rows_of(piece.interior_nodes()).count(), piece.coarse_rows.len());
+    let entries = pieces.iter().map(shape).map(|(rows, functions)| (rows + functions) * functions);
+    let bytes = entries.sum::<usize>() * size_of::<T>() + 16 * local.graph().items().len();
+    context.budget.ensure(comm, bytes, "the coarse functions")?;
+    for piece in &mut pieces {
+        let (rows, functions) = shape(piece);
+        piece.interior = MultiVector::zeros(rows, functions);
+    }
     let interiors: Vec<_> = pieces.iter().map(Piece::interior_nodes).collect();
     let interiors = comm.agree(extension.solver.analyze(local, &interiors, context))?;
 
@@ -136,6 +148,16 @@ impl<T: Scalar> CoarseBasis<T> for ExtendedBasis<T> {
         let extender = renew.then_some(Extender { extension, fields, nodes, setting });
         let Decomposition { pattern, subdomains, sharers, .. } = decomposition;
         let local = &pattern.local;
+        let size = |(piece, symbolic): (&Piece<T>, &'_ Arc<Symbolic>)| {
+            let closure: usize =
+                piece.nodes.iter().map(|&node| local.slab(node as usize).len()).sum();
+            let problem = [(&**symbolic, closure + piece.interior.values().len())];
+            extension.solver.numeric_bytes::<T>(problem.into_iter(), 1)
+        };
+        let largest = self.pieces.iter().zip(&self.interiors).map(size).max().unwrap_or(0);
+        let elements: usize = self.pieces.iter().map(|piece| piece.coarse_rows.len().pow(2)).sum();
+        let bytes = largest * threads.count() + 3 * elements * size_of::<T>();
+        setting.context.budget.ensure(&pattern.comm, bytes, "the coarse matrix")?;
         let tasks = self.pieces.iter_mut().zip(&self.interiors).zip(subdomains);
         let elements =
             threads.try_map(tasks, |scratch: &mut Scratch<T>, ((piece, symbolic), subdomain)| {

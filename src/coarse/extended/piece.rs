@@ -48,7 +48,7 @@ pub struct Share<T> {
 }
 
 impl<T: Scalar> Piece<T> {
-    /// Sets the interface values. The interior is left to [`Self::extend`].
+    /// Sets the interface values. The interior has no room yet.
     pub fn new(subdomain: &Subdomain, ingredients: &Ingredients<'_, T>) -> Self {
         let Ingredients { pattern, null_space, dirichlet, unity, functions } = *ingredients;
         let at_home = |node: u32| subdomain.home.contains(&(node as usize));
@@ -100,10 +100,6 @@ impl<T: Scalar> Piece<T> {
                 boundary.push(entries.drain(..));
             }
         }
-        let interior = MultiVector::zeros(
-            pattern.rows_of(&nodes[..interior_count]).count(),
-            coarse_rows.len(),
-        );
         Self {
             nodes,
             interior_count,
@@ -111,7 +107,7 @@ impl<T: Scalar> Piece<T> {
             coarse_nodes,
             coarse_rows,
             fields,
-            interior,
+            interior: MultiVector::default(),
             boundary,
         }
     }

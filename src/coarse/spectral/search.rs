@@ -40,6 +40,13 @@ impl<T: Scalar> Search<'_, T> {
     ) -> Result<Vec<Found<T>>> {
         let Decomposition { pattern, subdomains, layout, .. } = decomposition;
         let local = &pattern.local;
+        let (context, most) = (self.setting.context, self.options.max_modes);
+        let rows = |subdomain: &Subdomain| local.rows_of(&subdomain.overlapping).count();
+        let largest = subdomains.iter().map(rows).max().unwrap_or(0);
+        // A search takes some blocks of vectors, and may factor the subdomain anew.
+        let searching = largest * (12 * most + largest.isqrt() * 8) * context.threads.count();
+        let numbers = pattern.owned_rows() * most.min(32) + searching;
+        context.budget.ensure(&pattern.comm, numbers * size_of::<T>(), "the coarse functions")?;
         // The layers reach beyond the covered rows.
         let ghosts = Import::new(&pattern.comm, pattern.numbering.ghosts())
             .of_rows(local.starts(), &local.starts()[pattern.owned_nodes()..]);

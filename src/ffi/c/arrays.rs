@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::ffi::{CStr, c_char, c_int, c_void};
+use std::mem::MaybeUninit;
 
+use crate::comm::Budget;
 use crate::error::{Result, ensure, error};
 use crate::jagged::Jagged;
 
@@ -21,7 +23,8 @@ impl<T> Array<T> {
         self.0.is_null()
     }
 
-    fn check(&self, length: usize, name: &str) -> Result<*mut T> {
+    /// It looks at nothing but the pointer, and so suits an output that has no values yet.
+    pub fn check(&self, length: usize, name: &str) -> Result<*mut T> {
         if length == 0 {
             return Ok(std::ptr::dangling_mut());
         }
@@ -38,11 +41,66 @@ impl<T> Array<T> {
         Ok(unsafe { std::slice::from_raw_parts(self.check(length, name)?, length) })
     }
 
+    /// An output may come without values.
+    ///
     /// # Safety
     /// As for [`Self::read`]. It must be an output, and no other slice of it may be in use.
-    pub unsafe fn write(&mut self, length: usize, name: &str) -> Result<&mut [T]> {
+    pub unsafe fn write(&mut self, length: usize, name: &str) -> Result<&mut [MaybeUninit<T>]> {
         // SAFETY: as above, and the access is exclusive.
-        Ok(unsafe { std::slice::from_raw_parts_mut(self.check(length, name)?, length) })
+        Ok(unsafe { std::slice::from_raw_parts_mut(self.check(length, name)?.cast(), length) })
+    }
+
+    /// # Safety
+    /// As for [`Self::write`].
+    pub unsafe fn fill(&mut self, values: &[T], name: &str) -> Result<()>
+    where
+        T: Copy,
+    {
+        // SAFETY: as the caller promises.
+        let slots = unsafe { self.write(values.len(), name) }?;
+        slots.iter_mut().zip(values).for_each(|(slot, &value)| _ = slot.write(value));
+        Ok(())
+    }
+}
+
+impl Array<f64> {
+    /// For an array that is kept, so that a fault in it is found by the call that brings it.
+    ///
+    /// # Safety
+    /// As for [`Self::read`].
+    pub unsafe fn read_finite(&self, length: usize, name: &str) -> Result<&[f64]> {
+        // SAFETY: as the caller promises.
+        let values = unsafe { self.read(length, name) }?;
+        if let Some(place) = values.iter().position(|value| !value.is_finite()) {
+            return Err(error!(Input, "{name} has a NaN or an infinity, after {place} doubles"));
+        }
+        room_for_copy::<f64>(length, name)?;
+        Ok(values)
+    }
+}
+
+fn room_for_copy<T>(length: usize, name: &str) -> Result<()> {
+    Budget::default().check(2 * length * size_of::<T>(), name)
+}
+
+/// Where the caller wants one result. It may hold anything, and may be another output too, so no
+/// reference to it is made. Only the caller makes one, and vouches that it is null or writable.
+#[repr(transparent)]
+pub struct Out<T>(*mut T);
+
+/// An [`Out`] that is not null.
+pub struct Place<T>(*mut T);
+
+impl<T> Out<T> {
+    pub fn required(&self, name: &str) -> Result<Place<T>> {
+        Array(self.0).check(1, name).map(Place)
+    }
+}
+
+impl<T> Place<T> {
+    pub fn set(self, value: T) {
+        // SAFETY: it is aligned and not null, and the caller vouches for the rest.
+        unsafe { self.0.write(value) }
     }
 }
 
@@ -69,6 +127,8 @@ impl Indices {
     /// # Safety
     /// As for [`Array::read`].
     pub unsafe fn read(self, array: Integers, length: usize, name: &str) -> Result<Vec<i64>> {
+        array.check(length, name)?;
+        room_for_copy::<i64>(length, name)?;
         // SAFETY: the flags say which type the array has, and the length is vouched for.
         Ok(unsafe {
             match self.wide {
@@ -135,15 +195,16 @@ impl HandedOut {
         &mut self,
         key: (usize, c_int),
         make: impl FnOnce() -> Result<Vec<i64>>,
-        length: Option<&mut i64>,
-        array: Option<&mut *const c_void>,
+        length: Out<i64>,
+        array: Out<*const c_void>,
     ) -> Result<()> {
-        let (length, array) = (required(length, "length")?, required(array, "array")?);
+        let (length, array) = (length.required("length")?, array.required("array")?);
         let items = match self.0.entry(key) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(new) => new.insert(make()?),
         };
-        (*length, *array) = (items.len() as i64, items.as_ptr().cast());
+        length.set(items.len() as i64);
+        array.set(items.as_ptr().cast());
         Ok(())
     }
 }

@@ -5,9 +5,9 @@ use std::rc::Rc;
 use crate::comm::{Address, Comm, Directory};
 use crate::error::{Result, error};
 use crate::ffi::coupled::{Coupled, TypedCoupled};
-use crate::indices::Interner;
 use crate::jagged::Jagged;
 use crate::linalg::{Import, MultiVector, Structure};
+use crate::threads::Threads;
 use crate::{Complex64, Coupling};
 
 /// What a vector holds in a row that several ranks have.
@@ -135,7 +135,7 @@ impl Rows {
     }
 
     /// Collective.
-    pub fn couple(&mut self, coupling: &Coupling, values: &[f64]) -> Result<()> {
+    pub fn couple(&mut self, coupling: &Coupling, values: &[f64], threads: Threads) -> Result<()> {
         if self.coupled().is_ok_and(|coupled| coupled.take_values(values)) {
             return Ok(());
         }
@@ -149,7 +149,7 @@ impl Rows {
         } else {
             TypedCoupled::<Complex64>::boxed
         };
-        let coupled = couple(coupling, &self.ids, &self.offsets, &columns, values)?;
+        let coupled = couple(coupling, &self.ids, &self.offsets, &columns, values, threads)?;
         if let Kind::Partial(sharing) = std::mem::replace(&mut self.kind, Kind::Owned) {
             self.kind = Kind::Coupled(sharing, coupled);
         }
@@ -221,7 +221,5 @@ impl Rows {
 }
 
 pub fn structure(comm: &Comm, ids: &[i64], columns: &Jagged<i64>) -> Result<Rc<Structure>> {
-    let mut distinct = Interner::default();
-    let numbers = columns.items().iter().map(|&id| distinct.number(id)).collect();
-    Structure::new(comm, ids, distinct.keys(), columns.offsets(), numbers).map(Rc::new)
+    Structure::from_ids(comm, ids, columns.offsets(), columns.items()).map(Rc::new)
 }

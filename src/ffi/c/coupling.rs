@@ -3,7 +3,8 @@
 use std::ffi::c_int;
 
 use super::arrays::{Array, Indices, Integers, count, required};
-use super::handle::{Handle, no_rows, run};
+use super::calls::{Call, run};
+use super::handle::{Handle, no_rows};
 use super::status::Status;
 use crate::error::{Result, error};
 use crate::ffi::coupled::{Coupled, Operation};
@@ -85,7 +86,7 @@ impl Handle {
     pub(super) fn couple(&mut self, values: &[f64]) -> Result<()> {
         let none = Coupling::new(&self.engine.comm);
         let rows = self.rows.as_mut().ok_or_else(no_rows)?;
-        rows.couple(self.coupling.as_ref().unwrap_or(&none), values)
+        rows.couple(self.coupling.as_ref().unwrap_or(&none), values, self.engine.threads()?)
     }
 
     fn coupled(&mut self) -> Result<(&mut dyn Coupled, usize)> {
@@ -105,7 +106,7 @@ extern "C" fn unke_add_interface(
     scheme: c_int,
     tolerance: f64,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::AddInterface, |handle| {
         let (dimension, components) = (
             handle.common(dimension, 3, "dimension")?,
             handle.common(components, 16, "components")?,
@@ -132,7 +133,7 @@ extern "C" fn unke_add_transmission(
     dirichlet: Option<&Weights>,
     neumann: Option<&Weights>,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::AddTransmission, |handle| {
         let (comm, indices) = (&handle.engine.comm, handle.indices);
         let dirichlet =
             comm.agree(required(dirichlet, "dirichlet").and_then(|given| given.read(indices)))?;
@@ -150,7 +151,7 @@ extern "C" fn unke_couple(solver: Option<&mut Handle>, values: Array<f64>) -> St
         handle.engine.numeric.forget_set_up();
         Ok(())
     };
-    run(solver, |handle| handle.timed_set_up(couple))
+    run(solver, Call::Couple, |handle| handle.timed_set_up(couple))
 }
 
 #[unsafe(no_mangle)]
@@ -160,13 +161,13 @@ extern "C" fn unke_apply_coupled(
     x: Array<f64>,
     mut y: Array<f64>,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::ApplyCoupled, |handle| {
         let comm = handle.engine.comm.clone();
         let (coupled, length) = handle.coupled()?;
         let all =
             [Operation::Product, Operation::Diagonal, Operation::Accumulate, Operation::Extend];
         // SAFETY: both have one number for each row.
-        let given = unsafe { y.read(length, "y").and(x.read(length, "x")) };
+        let given = unsafe { y.check(length, "y").and(x.read(length, "x")) };
         // One reduction settles both questions, if nothing is wrong.
         if !comm.all_equal(&(operation, given.is_ok())) {
             comm.agree(given)?;
@@ -177,8 +178,7 @@ extern "C" fn unke_apply_coupled(
             .ok_or_else(|| error!(Input, "{operation} is no operation"))?;
         let result = coupled.apply(*operation, given?)?;
         // SAFETY: as above. `x` may be the same array, but is no longer in use.
-        unsafe { y.write(length, "y") }?.copy_from_slice(result);
-        Ok(())
+        unsafe { y.fill(result, "y") }
     })
 }
 
@@ -189,19 +189,18 @@ extern "C" fn unke_dot(
     y: Array<f64>,
     mut product: Array<f64>,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::Dot, |handle| {
         let (comm, doubles) =
             (handle.engine.comm.clone(), handle.engine.numeric.doubles_per_scalar());
         let (coupled, length) = handle.coupled()?;
         // SAFETY: the vectors have one number for each row, and the product is one.
         let given = unsafe {
             product
-                .read(doubles, "product")
+                .check(doubles, "product")
                 .and_then(|_| Ok([x.read(length, "x")?, y.read(length, "y")?]))
         };
         let sum = coupled.dot(comm.agree(given)?)?;
         // SAFETY: as above. The vectors are no longer in use.
-        unsafe { product.write(doubles, "product") }?.copy_from_slice(&sum[..doubles]);
-        Ok(())
+        unsafe { product.fill(&sum[..doubles], "product") }
     })
 }

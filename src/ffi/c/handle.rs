@@ -7,10 +7,8 @@ use std::time::Instant;
 
 use super::arrays::{HandedOut, Indices, Integers};
 use super::caller_rows::{Form, Rows};
-use super::status::{SUCCESS, Status, status};
 use crate::error::{Result, ensure, error};
 use crate::ffi::engine::Engine;
-use crate::ffi::guarded;
 use crate::ffi::numeric::LevelMatrix;
 use crate::parameter_list::ParameterList;
 use crate::problem::Edge;
@@ -78,16 +76,6 @@ pub struct Statistics {
     pub iterations: usize,
     pub setup_seconds: f64,
     pub solve_seconds: f64,
-}
-
-/// Runs `call` on a handle that can still communicate, and turns its outcome into a status.
-pub fn run(handle: Option<&mut Handle>, call: impl FnOnce(&mut Handle) -> Result<()>) -> Status {
-    let outcome = guarded(|| {
-        let handle = handle.ok_or_else(|| error!(Input, "the solver is a null pointer"))?;
-        handle.engine.comm.ensure_running()?;
-        call(handle)
-    });
-    outcome.map_or_else(|error| status(&error), |()| SUCCESS)
 }
 
 pub fn no_rows() -> crate::Error {

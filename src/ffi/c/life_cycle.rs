@@ -2,7 +2,7 @@
 
 use std::ffi::{c_char, c_int};
 
-use super::arrays::{self, Indices};
+use super::arrays::{Indices, Out};
 use super::caller_rows::Form;
 use super::handle::{COMPLEX, Handle, INDEX_64, ONE_BASED};
 use super::options;
@@ -14,14 +14,10 @@ use crate::ffi::guarded;
 use crate::ffi::numeric::Typed;
 use crate::{Complex64, KrylovMethod, KrylovOptions};
 
-fn create(
-    comm: impl FnOnce() -> Result<Comm>,
-    flags: c_int,
-    mut solver: Option<&mut Option<Box<Handle>>>,
-) -> Status {
+fn create(comm: impl FnOnce() -> Result<Comm>, flags: c_int, solver: Out<*mut Handle>) -> Status {
     let created = guarded(|| {
         let comm = comm()?;
-        comm.agree(arrays::required(solver.as_mut(), "the place for the solver").map(drop))?;
+        comm.agree(solver.required("the place for the solver").map(drop))?;
         ensure!(comm.all_equal(&flags), Parameter, "the flags differ between the ranks");
         ensure!(
             flags & !(COMPLEX | ONE_BASED | INDEX_64) == 0,
@@ -50,9 +46,8 @@ fn create(
         }))
     });
     let code = created.as_ref().map_or_else(status, |_| SUCCESS);
-    if let Some(solver) = solver {
-        // What is there is the caller's, and may be anything.
-        std::mem::forget(std::mem::replace(solver, created.ok()));
+    if let Ok(place) = solver.required("") {
+        place.set(created.map_or(std::ptr::null_mut(), Box::into_raw));
     }
     code
 }
@@ -61,7 +56,7 @@ fn create(
 unsafe extern "C" fn unke_create(
     communicator: mpi::ffi::MPI_Comm,
     flags: c_int,
-    solver: Option<&mut Option<Box<Handle>>>,
+    solver: Out<*mut Handle>,
 ) -> Status {
     // SAFETY: the caller vouches for the communicator.
     create(|| unsafe { Group::from_raw(communicator) }.map(Comm::of), flags, solver)
@@ -71,14 +66,14 @@ unsafe extern "C" fn unke_create(
 unsafe extern "C" fn unke_create_fortran(
     communicator: c_int,
     flags: c_int,
-    solver: Option<&mut Option<Box<Handle>>>,
+    solver: Out<*mut Handle>,
 ) -> Status {
     // SAFETY: the caller vouches for the communicator.
     create(|| unsafe { Group::from_fortran(communicator) }.map(Comm::of), flags, solver)
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn unke_create_serial(flags: c_int, solver: Option<&mut Option<Box<Handle>>>) -> Status {
+extern "C" fn unke_create_serial(flags: c_int, solver: Out<*mut Handle>) -> Status {
     create(|| Ok(Comm::serial()), flags, solver)
 }
 

@@ -3,8 +3,9 @@
 use std::ffi::{c_int, c_void};
 use std::rc::Rc;
 
-use super::arrays::{Array, Integers, count, required};
-use super::handle::{GivenMesh, Handle, run};
+use super::arrays::{Array, Integers, Out, count};
+use super::calls::{Call, query, run};
+use super::handle::{GivenMesh, Handle};
 use super::status::Status;
 use super::unknowns;
 use crate::error::{Result, ensure, error};
@@ -50,7 +51,7 @@ extern "C" fn unke_set_cells(
     offsets: Integers,
     row_ids: Integers,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::SetCells, |handle| {
         let mut mesh = Mesh::new(handle.common(dimension, 3, "dimension")?);
         let cells = handle.engine.comm.agree(count(cells, "cells"))?;
         // SAFETY: these are the lengths in the header.
@@ -80,7 +81,7 @@ extern "C" fn unke_set_cell_vertices(
         }?;
         Ok(())
     };
-    run(solver, |handle| handle.change_mesh(change))
+    run(solver, Call::SetCellVertices, |handle| handle.change_mesh(change))
 }
 
 #[unsafe(no_mangle)]
@@ -97,7 +98,7 @@ extern "C" fn unke_set_cell_neighbours(
             graph.pairs().map(|(cell, other)| [mesh.cells.ids[cell], other]).collect();
         Ok(())
     };
-    run(solver, |handle| handle.change_mesh(change))
+    run(solver, Call::SetCellNeighbours, |handle| handle.change_mesh(change))
 }
 
 #[unsafe(no_mangle)]
@@ -108,7 +109,7 @@ extern "C" fn unke_set_cell_partition(solver: Option<&mut Handle>, subdomains: I
         mesh.set_partition(handle.indices.positions(&labels, unknowns::ANY, "subdomains")?);
         Ok(())
     };
-    run(solver, |handle| handle.change_mesh(change))
+    run(solver, Call::SetCellPartition, |handle| handle.change_mesh(change))
 }
 
 #[unsafe(no_mangle)]
@@ -123,7 +124,7 @@ extern "C" fn unke_set_cell_data(
         mesh.cells.data = rows_of(unsafe { data.read(cells * width, "data") }?, width);
         Ok(())
     };
-    run(solver, |handle| handle.change_mesh(change))
+    run(solver, Call::SetCellData, |handle| handle.change_mesh(change))
 }
 
 #[unsafe(no_mangle)]
@@ -141,11 +142,11 @@ extern "C" fn unke_set_vertices(
         unsafe {
             mesh.vertex_ids = handle.ids(ids, vertices, "ids")?;
             mesh.coordinates =
-                rows_of(coordinates.read(vertices * dimension, "coordinates")?, dimension);
+                rows_of(coordinates.read_finite(vertices * dimension, "coordinates")?, dimension);
         }
         Ok(())
     };
-    run(solver, |handle| handle.change_mesh(change))
+    run(solver, Call::SetVertices, |handle| handle.change_mesh(change))
 }
 
 fn rows_of(values: &[f64], width: usize) -> Jagged<f64> {
@@ -153,15 +154,12 @@ fn rows_of(values: &[f64], width: usize) -> Jagged<f64> {
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn unke_build_subdomains(
-    solver: Option<&mut Handle>,
-    subdomains: Option<&mut i64>,
-) -> Status {
-    run(solver, |handle| {
-        let subdomains = handle.engine.comm.agree(required(subdomains, "subdomains"))?;
+extern "C" fn unke_build_subdomains(solver: Option<&mut Handle>, subdomains: Out<i64>) -> Status {
+    run(solver, Call::BuildSubdomains, |handle| {
+        let subdomains = handle.engine.comm.agree(subdomains.required("subdomains"))?;
         handle.mesh.subdomains = handle.engine.overlap()?.subdomain_meshes();
         handle.mesh.arrays = Default::default();
-        *subdomains = handle.mesh.subdomains.len() as i64;
+        subdomains.set(handle.mesh.subdomains.len() as i64);
         Ok(())
     })
 }
@@ -171,10 +169,10 @@ extern "C" fn unke_get_subdomain_array(
     solver: Option<&mut Handle>,
     subdomain: i64,
     which: c_int,
-    length: Option<&mut i64>,
-    array: Option<&mut *const c_void>,
+    length: Out<i64>,
+    array: Out<*const c_void>,
 ) -> Status {
-    run(solver, |Handle { mesh: GivenMesh { subdomains, arrays, .. }, indices, .. }| {
+    query(solver, |Handle { mesh: GivenMesh { subdomains, arrays, .. }, indices, .. }| {
         ensure!(
             !subdomains.is_empty(),
             Input,
@@ -244,7 +242,7 @@ extern "C" fn unke_set_local_matrices(
     neumann: Array<LocalMatrix>,
     robin: Array<LocalMatrix>,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::SetLocalMatrices, |handle| {
         let overlap = handle.engine.overlap()?;
         let matrices = count(subdomains, "subdomains").and_then(|subdomains| {
             // SAFETY: both have one for each subdomain.
@@ -308,7 +306,7 @@ extern "C" fn unke_set_element_matrices(
         }
         Ok(elements)
     };
-    run(solver, |handle| {
+    run(solver, Call::SetElementMatrices, |handle| {
         let overlap = handle.engine.overlap()?;
         let elements = handle.engine.comm.agree(gather(handle))?;
         handle.engine.numeric.set_elements(&overlap, &elements)
@@ -321,7 +319,7 @@ extern "C" fn unke_set_robin_parameter(
     real: f64,
     imaginary: f64,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::SetRobinParameter, |handle| {
         let outcome = handle.engine.set_robin_parameter(Complex64::new(real, imaginary));
         // So that it outlasts the next change of an option.
         let options = &handle.engine.configuration.options;

@@ -6,6 +6,7 @@
 
 mod arrays;
 mod caller_rows;
+mod calls;
 mod coupling;
 mod handle;
 mod life_cycle;

@@ -4,9 +4,10 @@ use std::ffi::{c_int, c_void};
 
 use indexmap::IndexSet;
 
-use super::arrays::{Array, Integers, count};
+use super::arrays::{Array, Integers, Out, count};
 use super::caller_rows;
-use super::handle::{GivenMultigrid, Handle, run};
+use super::calls::{Call, query, run, set};
+use super::handle::{GivenMultigrid, Handle};
 use super::status::Status;
 use crate::error::{Result, ensure, error};
 use crate::ffi::numeric::LevelMatrix;
@@ -71,7 +72,7 @@ impl Handle {
         let finest = LevelMatrix { structure: rows.structure.clone(), values: values.to_vec() };
         let levels: Vec<_> = std::iter::once(&finest).chain(coarse.values()).collect();
         self.engine.numeric.compute_cycle(hierarchy, &levels, &options)?;
-        self.engine.print_new_plan()
+        self.engine.report()
     }
 }
 
@@ -88,7 +89,7 @@ extern "C" fn unke_set_simplices(
     corners: Integers,
     tags: Array<c_int>,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::SetSimplices, |handle| {
         let (comm, dimension) = (&handle.engine.comm, handle.common(dimension, 3, "dimension")?);
         let (vertices, elements) =
             (comm.agree(count(vertices, "vertices"))?, comm.agree(count(elements, "elements"))?);
@@ -96,7 +97,7 @@ extern "C" fn unke_set_simplices(
         let (vertex_ids, coordinates, ids, corners, tags) = unsafe {
             (
                 handle.ids(vertex_ids, vertices, "vertex_ids")?,
-                comm.agree(coordinates.read(vertices * dimension, "coordinates"))?,
+                comm.agree(coordinates.read_finite(vertices * dimension, "coordinates"))?,
                 handle.ids(ids, elements, "ids")?,
                 comm.agree(handle.indices.lists(
                     elements,
@@ -132,7 +133,7 @@ extern "C" fn unke_set_field_nodes(
         let (fields, coordinates) = unsafe {
             (
                 handle.indices.read(fields, nodes, "fields")?,
-                coordinates.read(nodes * dimension, "coordinates")?,
+                coordinates.read_finite(nodes * dimension, "coordinates")?,
             )
         };
         let node = |(field, at): (usize, &[f64])| {
@@ -141,7 +142,7 @@ extern "C" fn unke_set_field_nodes(
         let fields = handle.indices.positions(&fields, 1 << 16, "fields")?;
         Ok(fields.into_iter().zip(coordinates.chunks(dimension)).map(node).collect())
     };
-    run(solver, |handle| {
+    run(solver, Call::SetFieldNodes, |handle| {
         handle.multigrid.nodes = Some(handle.engine.comm.agree(read(handle))?);
         Ok(())
     })
@@ -171,14 +172,14 @@ extern "C" fn unke_build_hierarchy(
             &fields,
             given.nodes.clone(),
             &options,
-            true,
+            engine.threads()?,
         )?;
         (given.hierarchy, given.coarse, given.arrays) =
             (Some(built), Default::default(), Default::default());
         engine.numeric.forget_set_up();
         Ok(())
     };
-    run(solver, |handle| handle.timed_set_up(build))
+    run(solver, Call::BuildHierarchy, |handle| handle.timed_set_up(build))
 }
 
 #[unsafe(no_mangle)]
@@ -186,10 +187,10 @@ extern "C" fn unke_get_level_array(
     solver: Option<&mut Handle>,
     level: c_int,
     which: c_int,
-    length: Option<&mut i64>,
-    array: Option<&mut *const c_void>,
+    length: Out<i64>,
+    array: Out<*const c_void>,
 ) -> Status {
-    run(solver, |Handle { multigrid: given, indices, .. }| {
+    query(solver, |Handle { multigrid: given, indices, .. }| {
         let hierarchy = given.hierarchy()?.clone();
         let level = indices.position(level.into(), hierarchy.spaces().len(), "level")?;
         let make = || flattened(&hierarchy.spaces()[level], which, indices.base);
@@ -235,7 +236,7 @@ extern "C" fn unke_set_coarse_matrix(
     columns: Integers,
     values: Array<f64>,
 ) -> Status {
-    run(solver, |Handle { engine, multigrid: given, indices, .. }| {
+    run(solver, Call::SetCoarseMatrix, |Handle { engine, multigrid: given, indices, .. }| {
         let (comm, spaces) = (&engine.comm, given.hierarchy()?.spaces());
         ensure!(comm.all_equal(&level), Input, "level differs between the ranks");
         let level = indices.position(level.into(), spaces.len(), "level")?;
@@ -262,12 +263,11 @@ extern "C" fn unke_set_cycle(
     smoothing_steps: c_int,
     coarsest: c_int,
 ) -> Status {
-    run(solver, |handle| {
-        let smoothing_steps = handle.common(smoothing_steps, 1000, "smoothing_steps")?;
+    let prepare = |_: &Handle| {
         ensure!(
-            handle.engine.comm.all_equal(&coarsest),
+            (1..=1000).contains(&smoothing_steps),
             Input,
-            "coarsest differs between the ranks"
+            "smoothing_steps is {smoothing_steps}, but must be from 1 to 1000"
         );
         ensure!(
             (0..=1).contains(&coarsest),
@@ -276,8 +276,16 @@ extern "C" fn unke_set_cycle(
         );
         let defaults = MultigridOptions::default();
         let coarsest = defaults.coarsest.filter(|_| coarsest == 0);
-        handle.multigrid.cycle = MultigridOptions { smoothing_steps, coarsest, ..defaults };
-        handle.engine.numeric.forget_set_up();
-        Ok(())
-    })
+        Ok(MultigridOptions { smoothing_steps: smoothing_steps as usize, coarsest, ..defaults })
+    };
+    set(
+        solver,
+        Call::SetCycle,
+        prepare,
+        |_| [smoothing_steps, coarsest],
+        |handle, cycle| {
+            handle.multigrid.cycle = cycle;
+            handle.engine.numeric.forget_set_up();
+        },
+    )
 }

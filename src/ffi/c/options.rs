@@ -3,53 +3,56 @@
 use std::ffi::{CString, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
 
-use super::arrays::{Text, count, required};
-use super::handle::{Handle, run};
+use super::arrays::{Out, Text, count};
+use super::calls::{Call, query, set};
+use super::handle::Handle;
 use super::status::Status;
-use crate::error::{Result, ensure, error};
+use crate::error::{Result, error};
 use crate::parameter_list::ParameterList;
-use crate::parameters::Caller;
+use crate::parameters::{Caller, Configuration};
 use crate::{KrylovMethod, KrylovOptions};
 
 pub fn caller(krylov: &KrylovOptions) -> Caller {
     Caller { krylov: Some(krylov.method), assumed: krylov.method, distributed: Default::default() }
 }
 
-impl Handle {
-    /// Nothing changes if the result is wrong.
-    pub(super) fn change_list(
-        &mut self,
-        change: impl FnOnce(&mut ParameterList) -> Result<()>,
-    ) -> Result<()> {
-        let mut list = self.list.clone();
-        self.engine.comm.agree(change(&mut list))?;
-        self.engine.configure(&list, caller(&self.krylov))?;
-        self.list = list;
-        if !self.engine.has_overlap() {
-            self.mesh.subdomains.clear();
+/// Nothing changes if the result is wrong.
+fn change_options(
+    solver: Option<&mut Handle>,
+    call: Call,
+    change: impl FnOnce(&mut ParameterList, &mut KrylovOptions) -> Result<()>,
+) -> Status {
+    type Changed = (ParameterList, KrylovOptions, Configuration);
+    let prepare = |handle: &Handle| {
+        let (mut list, mut krylov) = (handle.list.clone(), handle.krylov.clone());
+        change(&mut list, &mut krylov)?;
+        let configuration = handle.engine.reconfigured(&list, caller(&krylov))?;
+        Ok((list, krylov, configuration))
+    };
+    let digest = |(_, krylov, configuration): &Changed| {
+        let KrylovOptions { method, max_iterations, restart, .. } = *krylov;
+        (method as u8, max_iterations, restart, configuration.common_to_all_ranks())
+    };
+    set(solver, call, prepare, digest, |handle, (list, krylov, configuration)| {
+        handle.engine.configure(configuration);
+        (handle.list, handle.krylov) = (list, krylov);
+        if !handle.engine.has_overlap() {
+            handle.mesh.subdomains.clear();
         }
-        Ok(())
-    }
+    })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn unke_set_option(solver: Option<&mut Handle>, key: Text, value: Text) -> Status {
-    run(solver, |handle| {
-        handle.change_list(|list| {
-            list.set_path(
-                &key.read("key")?.to_string_lossy(),
-                &value.read("value")?.to_string_lossy(),
-            )
-        })
+    change_options(solver, Call::SetOption, |list, _| {
+        list.set_path(&key.read("key")?.to_string_lossy(), &value.read("value")?.to_string_lossy())
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn unke_read_options(solver: Option<&mut Handle>, path: Text) -> Status {
-    run(solver, |handle| {
-        handle.change_list(|list| {
-            list.merge_file(std::ffi::OsStr::from_bytes(path.read("path")?.to_bytes()).as_ref())
-        })
+    change_options(solver, Call::ReadOptions, |list, _| {
+        list.merge_file(std::ffi::OsStr::from_bytes(path.read("path")?.to_bytes()).as_ref())
     })
 }
 
@@ -60,25 +63,16 @@ extern "C" fn unke_set_krylov(
     max_iterations: c_int,
     restart: c_int,
 ) -> Status {
-    run(solver, |handle| {
-        let comm = &handle.engine.comm;
-        ensure!(
-            comm.all_equal(&[method, max_iterations, restart]),
-            Parameter,
-            "the Krylov method differs between the ranks; all must pass the same"
-        );
+    change_options(solver, Call::SetKrylov, |_, krylov| {
         let methods = [KrylovMethod::Fgmres, KrylovMethod::Gmres, KrylovMethod::Cg];
-        let krylov = KrylovOptions {
+        *krylov = KrylovOptions {
             method: *(methods.get(method as usize))
                 .ok_or_else(|| error!(Parameter, "{method} is no Krylov method"))?,
             max_iterations: count(max_iterations.into(), "max_iterations")?,
             restart: count(restart.into(), "restart")?,
             ..KrylovOptions::default()
         };
-        krylov.check()?;
-        handle.engine.configure(&handle.list, caller(&krylov))?;
-        handle.krylov = krylov;
-        Ok(())
+        krylov.check()
     })
 }
 
@@ -86,13 +80,13 @@ extern "C" fn unke_set_krylov(
 extern "C" fn unke_get_plan(
     solver: Option<&mut Handle>,
     format: c_int,
-    text: Option<&mut *const c_char>,
+    text: Out<*const c_char>,
 ) -> Status {
-    run(solver, |handle| {
-        let text = required(text, "text")?;
+    query(solver, |handle| {
+        let text = text.required("text")?;
         handle.plan = CString::new(handle.engine.plan(format)?)
             .map_err(|_| error!(Internal, "the plan has a zero byte"))?;
-        *text = handle.plan.as_ptr();
+        text.set(handle.plan.as_ptr());
         Ok(())
     })
 }

@@ -2,10 +2,12 @@
 
 use std::ffi::c_int;
 
-use super::arrays::{Integers, count, required};
+use super::arrays::{Integers, Out, count};
 use super::caller_rows::{Form, Rows};
-use super::handle::{Handle, no_rows, run};
+use super::calls::{Call, query, run, set};
+use super::handle::{Handle, no_rows};
 use super::status::Status;
+use crate::comm::Budget;
 use crate::error::{ensure, error};
 
 impl Handle {
@@ -34,7 +36,7 @@ extern "C" fn unke_set_rows(
     offsets: Integers,
     columns: Integers,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::SetRows, |handle| {
         let comm = &handle.engine.comm;
         let rows = comm.agree(count(rows, "rows"))?;
         // SAFETY: these are the lengths in the header.
@@ -60,7 +62,7 @@ extern "C" fn unke_set_partial_rows(
     offsets: Integers,
     columns: Integers,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::SetPartialRows, |handle| {
         let (comm, indices) = (&handle.engine.comm, handle.indices);
         let (ids, columns) = comm.agree(count(rows, "rows").and_then(|rows| {
             // SAFETY: these are the lengths in the header.
@@ -75,6 +77,8 @@ extern "C" fn unke_set_partial_rows(
             let columns = columns.map(|&at| (at - indices.base) as u32);
             Ok((ids, columns))
         }))?;
+        let bytes = 48 * columns.items().len() + 200 * ids.len();
+        Budget::default().ensure(comm, bytes, "the partial rows")?;
         handle.take_rows(Rows::partial(
             comm,
             ids,
@@ -91,26 +95,23 @@ extern "C" fn unke_set_vector_forms(
     right_hand_sides: c_int,
     solutions: c_int,
 ) -> Status {
-    run(solver, |handle| {
-        let same = handle.engine.comm.all_equal(&[right_hand_sides, solutions]);
-        ensure!(same, Parameter, "the forms of the vectors differ between the ranks");
-        let form = |code: c_int| {
-            let known = [Form::Summed, Form::Duplicated].get(code as usize).copied();
-            known.ok_or_else(|| error!(Parameter, "{code} is no form of a vector"))
-        };
-        handle.forms = [form(right_hand_sides)?, form(solutions)?];
-        Ok(())
-    })
+    let form = |code: c_int| {
+        let known = [Form::Summed, Form::Duplicated].get(code as usize).copied();
+        known.ok_or_else(|| error!(Parameter, "{code} is no form of a vector"))
+    };
+    let prepare = |_: &Handle| Ok([form(right_hand_sides)?, form(solutions)?]);
+    let digest = |_: &_| [right_hand_sides, solutions];
+    set(solver, Call::SetVectorForms, prepare, digest, |handle, forms| handle.forms = forms)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn unke_get_own_rows(
     solver: Option<&mut Handle>,
-    count: Option<&mut i64>,
-    positions: Option<&mut *const i64>,
-    ids: Option<&mut *const i64>,
+    count: Out<i64>,
+    positions: Out<*const i64>,
+    ids: Out<*const i64>,
 ) -> Status {
-    run(solver, |Handle { rows, indices, coupling, .. }| {
+    query(solver, |Handle { rows, indices, coupling, .. }| {
         let rows = rows.as_mut().ok_or_else(no_rows)?;
         let is_known = coupling.is_none() || rows.are_coupled();
         ensure!(is_known, Input, "the parts have not been coupled; call unke_couple first");
@@ -120,9 +121,9 @@ extern "C" fn unke_get_own_rows(
         if rows.own != own {
             rows.own = own;
         }
-        *required(count, "count")? = rows.own[0].len() as i64;
-        (*required(positions, "positions")?, *required(ids, "ids")?) =
-            (rows.own[0].as_ptr(), rows.own[1].as_ptr());
+        count.required("count")?.set(rows.own[0].len() as i64);
+        positions.required("positions")?.set(rows.own[0].as_ptr());
+        ids.required("ids")?.set(rows.own[1].as_ptr());
         Ok(())
     })
 }

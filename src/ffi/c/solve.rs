@@ -1,15 +1,18 @@
 //! Set-up, products, solves and their statistics.
 
 use std::ffi::c_int;
+use std::mem::MaybeUninit;
 use std::time::Instant;
 
-use super::arrays::{Array, count, required};
+use super::arrays::{Array, Out, count};
 use super::caller_rows::{Form, Rows};
-use super::handle::{COMPLEX, Handle, INDEX_64, ONE_BASED, no_rows, run};
+use super::calls::{Call, query, run};
+use super::handle::{COMPLEX, Handle, INDEX_64, ONE_BASED, no_rows};
 use super::status::{NOT_CONVERGED, SUCCESS, Status, set_message};
+use crate::comm::Budget;
 use crate::error::{Result, ensure, error};
 use crate::ffi::numeric::Product;
-use crate::{Complex64, Convergence, Mode};
+use crate::{Complex64, Mode};
 
 impl Handle {
     fn initialize(&mut self, values: Option<&[f64]>) -> Result<()> {
@@ -34,7 +37,7 @@ impl Handle {
 
 #[unsafe(no_mangle)]
 extern "C" fn unke_initialize(solver: Option<&mut Handle>) -> Status {
-    run(solver, |handle| match (&handle.coupling, &handle.multigrid.hierarchy) {
+    run(solver, Call::Initialize, |handle| match (&handle.coupling, &handle.multigrid.hierarchy) {
         (None, None) if !handle.rows()?.are_coupled() => {
             handle.timed_set_up(|handle| handle.initialize(None))
         }
@@ -49,6 +52,9 @@ extern "C" fn unke_compute(solver: Option<&mut Handle>, values: Array<f64>) -> S
         // SAFETY: there is one for each entry.
         let given = unsafe { values.read(handle.rows()?.value_doubles(), "values") };
         let given = handle.engine.comm.agree(given)?;
+        if handle.multigrid.hierarchy.is_some() || handle.rows()?.are_partial() {
+            Budget::default().ensure(&handle.engine.comm, 3 * size_of_val(given), "the values")?;
+        }
         if let Some(hierarchy) = handle.multigrid.hierarchy.clone() {
             ensure!(
                 handle.coupling.is_none(),
@@ -65,7 +71,7 @@ extern "C" fn unke_compute(solver: Option<&mut Handle>, values: Array<f64>) -> S
         handle.initialize(Some(values))?;
         handle.engine.compute(values)
     };
-    run(solver, |handle| handle.timed_set_up(compute))
+    run(solver, Call::Compute, |handle| handle.timed_set_up(compute))
 }
 
 /// The caller's vectors, one after another.
@@ -123,12 +129,11 @@ impl Application {
         let [(x_stride, x_span), (y_stride, y_span)] = engine.comm.agree((|| {
             let extents =
                 [x.extent(rows, doubles, self.columns)?, y.extent(rows, doubles, self.columns)?];
-            // SAFETY: these are the lengths in the header.
-            unsafe { x.array.read(extents[0].1, x.name).and(y.array.read(extents[1].1, y.name)) }?;
+            x.array.check(extents[0].1, x.name).and(y.array.check(extents[1].1, y.name))?;
             Ok(extents)
         })())?;
 
-        // SAFETY: as above.
+        // SAFETY: this is the length in the header.
         let given = unsafe { x.array.read(x_span, x.name) }?;
         let input = numeric.input(owned, self.columns);
         for column in 0..self.columns {
@@ -151,17 +156,21 @@ impl Application {
         Ok(())
     }
 
-    fn combine(&self, product: &[f64], y: &mut [f64], doubles: usize) {
+    fn combine(&self, product: &[f64], y: &mut [MaybeUninit<f64>], doubles: usize) {
         let (alpha, beta, keeps) = (self.alpha, self.beta, self.beta != Complex64::ZERO);
+        // SAFETY: the header asks for values in `y` unless `beta` is zero.
+        let old = |y: &MaybeUninit<f64>| if keeps { unsafe { y.assume_init() } } else { 0.0 };
         if doubles == 1 {
-            let old = |y: f64| if keeps { beta.re * y } else { 0.0 };
-            return y.iter_mut().zip(product).for_each(|(y, x)| *y = alpha.re * x + old(*y));
+            return y
+                .iter_mut()
+                .zip(product)
+                .for_each(|(y, x)| _ = y.write(alpha.re * x + beta.re * old(y)));
         }
-        let (y, product): (&mut [Complex64], &[Complex64]) =
-            (bytemuck::cast_slice_mut(y), bytemuck::cast_slice(product));
-        for (y, &x) in y.iter_mut().zip(product) {
-            let old = if keeps { beta * *y } else { Complex64::ZERO };
-            *y = alpha * if self.conjugate { x.conj() } else { x } + old;
+        let product: &[Complex64] = bytemuck::cast_slice(product);
+        for ([re, im], &x) in y.as_chunks_mut().0.iter_mut().zip(product) {
+            let x = if self.conjugate { x.conj() } else { x };
+            let new = alpha * x + beta * Complex64::new(old(re), old(im));
+            (*re, *im) = (MaybeUninit::new(new.re), MaybeUninit::new(new.im));
         }
     }
 }
@@ -169,7 +178,7 @@ impl Application {
 #[unsafe(no_mangle)]
 extern "C" fn unke_apply(solver: Option<&mut Handle>, x: Array<f64>, y: Array<f64>) -> Status {
     let application = Application::plain(Product::Preconditioner(Mode::Forward));
-    run(solver, |handle| {
+    run(solver, Call::Apply, |handle| {
         application.run(handle, &Columns::single(x, "x"), &mut Columns::single(y, "y"))
     })
 }
@@ -177,7 +186,7 @@ extern "C" fn unke_apply(solver: Option<&mut Handle>, x: Array<f64>, y: Array<f6
 #[unsafe(no_mangle)]
 extern "C" fn unke_multiply(solver: Option<&mut Handle>, x: Array<f64>, y: Array<f64>) -> Status {
     let application = Application::plain(Product::Matrix);
-    run(solver, |handle| {
+    run(solver, Call::Multiply, |handle| {
         application.run(handle, &Columns::single(x, "x"), &mut Columns::single(y, "y"))
     })
 }
@@ -194,7 +203,7 @@ extern "C" fn unke_apply_many(
     y: Array<f64>,
     y_stride: i64,
 ) -> Status {
-    run(solver, |handle| {
+    run(solver, Call::ApplyMany, |handle| {
         let (comm, doubles) = (&handle.engine.comm, handle.engine.numeric.doubles_per_scalar());
         ensure!(
             comm.all_equal(&[operation, columns]),
@@ -233,32 +242,32 @@ extern "C" fn unke_solve(
     mut x: Array<f64>,
 ) -> Status {
     let mut missed = None;
-    let status = run(solver, |Handle { engine, rows, forms, krylov, statistics, .. }| {
-        let start = Instant::now();
-        let (rows, numeric) = (rows.as_mut().ok_or_else(no_rows)?, &mut engine.numeric);
-        let (length, owned) = (rows.vector_doubles(), rows.owned_rows().len());
-        // SAFETY: both have one number for each row.
-        let given = unsafe { b.read(length, "b").and_then(|b| Ok((b, x.read(length, "x")?))) };
-        let (rhs, guess) = engine.comm.agree(given)?;
-        rows.load(rhs, forms[0], numeric.input(owned, 1));
-        rows.load(guess, forms[1], numeric.output(owned, 1));
+    let status =
+        run(solver, Call::Solve, |Handle { engine, rows, forms, krylov, statistics, .. }| {
+            let start = Instant::now();
+            let (rows, numeric) = (rows.as_mut().ok_or_else(no_rows)?, &mut engine.numeric);
+            let (length, owned) = (rows.vector_doubles(), rows.owned_rows().len());
+            // SAFETY: both have one number for each row.
+            let given = unsafe { b.read(length, "b").and_then(|b| Ok((b, x.read(length, "x")?))) };
+            let (rhs, guess) = engine.comm.agree(given)?;
+            rows.load(rhs, forms[0], numeric.input(owned, 1));
+            rows.load(guess, forms[1], numeric.output(owned, 1));
 
-        krylov.tolerance = tolerance;
-        let convergence = numeric.solve(krylov)?;
-        // SAFETY: as above. `b` may be the same array, but is no longer in use.
-        unsafe { x.write(length, "x") }?
-            .copy_from_slice(rows.unload(numeric.output(owned, 1), forms[1]));
-        statistics.last = Some(convergence);
-        statistics.solves += 1;
-        statistics.iterations += convergence.iterations;
-        statistics.solve_seconds += start.elapsed().as_secs_f64();
-        missed = Some(convergence).filter(|convergence| !convergence.converged);
-        Ok(())
-    });
+            krylov.tolerance = tolerance;
+            let convergence = numeric.solve(krylov)?;
+            // SAFETY: as above. `b` may be the same array, but is no longer in use.
+            unsafe { x.fill(rows.unload(numeric.output(owned, 1), forms[1]), "x") }?;
+            statistics.last = Some(convergence);
+            statistics.solves += 1;
+            statistics.iterations += convergence.iterations;
+            statistics.solve_seconds += start.elapsed().as_secs_f64();
+            missed = Some(convergence).filter(|convergence| !convergence.converged);
+            Ok(())
+        });
     match missed {
-        Some(Convergence { iterations, relative_residual, .. }) if status == SUCCESS => {
+        Some(convergence) if status == SUCCESS => {
             set_message(format_args!(
-                "the relative residual is {relative_residual:.3e} after {iterations} iterations, and not yet {tolerance:e}"
+                "the tolerance is {tolerance:e}, and not yet met: {convergence}"
             ));
             NOT_CONVERGED
         }
@@ -270,11 +279,12 @@ extern "C" fn unke_solve(
 extern "C" fn unke_get_statistic(
     solver: Option<&mut Handle>,
     which: c_int,
-    value: Option<&mut f64>,
+    value: Out<f64>,
 ) -> Status {
-    run(solver, |Handle { statistics, engine, rows, indices, multigrid, .. }| {
+    query(solver, |Handle { statistics, engine, rows, indices, multigrid, .. }| {
         let last = || statistics.last.ok_or_else(|| error!(Input, "nothing has been solved yet"));
-        *required(value, "value")? = match which {
+        let value = value.required("value")?;
+        let found = match which {
             0 => last()?.iterations as f64,
             1 => last()?.relative_residual,
             2 => last()?.condition_estimate.unwrap_or(f64::NAN),
@@ -296,8 +306,10 @@ extern "C" fn unke_get_statistic(
                 ];
                 flags.iter().map(|&(flag, is_set)| f64::from(flag) * f64::from(is_set)).sum()
             }
+            10 => last()?.backward_error.unwrap_or(f64::NAN),
             _ => return Err(error!(Input, "{which} is no statistic")),
         };
+        value.set(found);
         Ok(())
     })
 }
@@ -306,15 +318,16 @@ extern "C" fn unke_get_statistic(
 extern "C" fn unke_get_level(
     solver: Option<&mut Handle>,
     level: c_int,
-    rows: Option<&mut i64>,
-    subdomains: Option<&mut i64>,
+    rows: Out<i64>,
+    subdomains: Out<i64>,
 ) -> Status {
-    run(solver, |handle| {
+    query(solver, |handle| {
         let levels = handle.engine.numeric.levels();
         ensure!(!levels.is_empty(), Input, "there are no levels yet; call unke_compute first");
         let size = levels[handle.indices.position(level.into(), levels.len(), "level")?];
-        (*required(rows, "rows")?, *required(subdomains, "subdomains")?) =
-            (size.rows as i64, size.subdomains as i64);
+        let (rows, subdomains) = (rows.required("rows")?, subdomains.required("subdomains")?);
+        rows.set(size.rows as i64);
+        subdomains.set(size.subdomains as i64);
         Ok(())
     })
 }

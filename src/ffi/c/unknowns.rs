@@ -3,7 +3,8 @@
 use std::ffi::c_int;
 
 use super::arrays::{Array, Integers, count};
-use super::handle::{GivenUnknowns, Handle, run};
+use super::calls::{Call, run};
+use super::handle::{GivenUnknowns, Handle};
 use super::status::Status;
 use crate::error::{Result, ensure};
 use crate::linalg::MultiVector;
@@ -98,7 +99,7 @@ extern "C" fn unke_set_fields(solver: Option<&mut Handle>, fields: Integers) -> 
         let fields = unsafe { handle.indices.read(fields, rows, "fields") }?;
         handle.indices.positions(&fields, 1 << 16, "fields")
     };
-    run(solver, |handle| handle.give(|given| &mut given.fields, read))
+    run(solver, Call::SetFields, |handle| handle.give(|given| &mut given.fields, read))
 }
 
 #[unsafe(no_mangle)]
@@ -119,7 +120,7 @@ extern "C" fn unke_set_nodes(
         };
         nodes.into_iter().zip(components).map(place).collect()
     };
-    run(solver, |handle| handle.give(|given| &mut given.nodes, read))
+    run(solver, Call::SetNodes, |handle| handle.give(|given| &mut given.nodes, read))
 }
 
 #[unsafe(no_mangle)]
@@ -133,10 +134,10 @@ extern "C" fn unke_set_coordinates(
         let (dimension, nodes) =
             (handle.common(dimension, 3, "dimension")?, count(nodes, "nodes")?);
         // SAFETY: this is the length in the header.
-        let values = unsafe { coordinates.read(nodes * dimension, "coordinates") }?;
+        let values = unsafe { coordinates.read_finite(nodes * dimension, "coordinates") }?;
         Ok(MultiVector::from_fn(nodes, dimension, |node, axis| values[node * dimension + axis]))
     };
-    run(solver, |handle| handle.give(|given| &mut given.coordinates, read))
+    run(solver, Call::SetCoordinates, |handle| handle.give(|given| &mut given.coordinates, read))
 }
 
 #[unsafe(no_mangle)]
@@ -149,10 +150,10 @@ extern "C" fn unke_set_null_space(
         let (vectors, doubles) =
             (handle.common(vectors, 1 << 10, "vectors")?, handle.rows()?.vector_doubles());
         // SAFETY: this is the length in the header.
-        let values = unsafe { values.read(doubles * vectors, "values") }?;
+        let values = unsafe { values.read_finite(doubles * vectors, "values") }?;
         Ok(MultiVector::from_fn(doubles, vectors, |entry, column| values[column * doubles + entry]))
     };
-    run(solver, |handle| handle.give(|given| &mut given.null_space, read))
+    run(solver, Call::SetNullSpace, |handle| handle.give(|given| &mut given.null_space, read))
 }
 
 #[unsafe(no_mangle)]
@@ -174,7 +175,8 @@ extern "C" fn unke_set_gradient(
             let lists = handle.indices.lists(rows, [offsets, columns], ["offsets", "columns"]);
             let lists = comm.agree(lists)?;
             let values = comm.agree(values.read(lists.items().len(), "values"))?;
-            let places = comm.agree(coordinates.read(vertices * dimension, "coordinates"))?;
+            let places =
+                comm.agree(coordinates.read_finite(vertices * dimension, "coordinates"))?;
             (handle.ids(ids, vertices, "ids")?, lists, values, places)
         };
         let places =
@@ -184,7 +186,7 @@ extern "C" fn unke_set_gradient(
             .with_vertices(ids, places)
             .edges(comm, rows)
     };
-    run(solver, |handle| handle.give(|given| &mut given.edges, read))
+    run(solver, Call::SetGradient, |handle| handle.give(|given| &mut given.edges, read))
 }
 
 #[unsafe(no_mangle)]
@@ -194,7 +196,7 @@ extern "C" fn unke_set_partition(solver: Option<&mut Handle>, subdomains: Intege
         let labels = unsafe { handle.indices.read(subdomains, rows, "subdomains") }?;
         handle.indices.positions(&labels, ANY, "subdomains")
     };
-    run(solver, |handle| handle.give(|given| &mut given.partition, read))
+    run(solver, Call::SetPartition, |handle| handle.give(|given| &mut given.partition, read))
 }
 
 #[unsafe(no_mangle)]
@@ -206,5 +208,5 @@ extern "C" fn unke_set_repeated_rows(
     // SAFETY: this is the length in the header.
     let read =
         |handle: &Handle, _| unsafe { handle.indices.read(ids, count(rows, "rows")?, "ids") };
-    run(solver, |handle| handle.give(|given| &mut given.repeated_ids, read))
+    run(solver, Call::SetRepeatedRows, |handle| handle.give(|given| &mut given.repeated_ids, read))
 }

@@ -13,6 +13,7 @@
 mod coarse_space;
 mod costs;
 mod depth;
+mod memory;
 mod nodes;
 mod smoother;
 mod splitting;
@@ -24,6 +25,7 @@ mod waves;
 pub use coarse_space::{choose_slopes, for_pressures, for_values, may_be_spectral};
 pub use costs::{after_trial, gives_up_vertices};
 pub use depth::next_level;
+pub use memory::{Extent, after_shortage};
 pub use nodes::below_nodes;
 pub use smoother::for_subdomains;
 pub use splitting::for_parts;
@@ -66,13 +68,13 @@ pub fn takes_apart(request: &Options, diagnosis: &Diagnosis) -> bool {
 pub fn threads(
     request: &Options,
     has_host: bool,
-    cores: impl FnOnce() -> usize,
+    by_default: impl FnOnce() -> (usize, &'static str),
 ) -> (usize, &'static str) {
     match request.threads {
         _ if has_host && request.calls_trilinos() => {
             (1, "Trilinos solvers must stay on the calling thread")
         }
         Some(threads) => (threads, "as requested"),
-        None => (cores(), "this rank's share of its cores"),
+        None => by_default(),
     }
 }

@@ -1,5 +1,6 @@
 //! When the subdomains are single nodes, and the levels that then follow.
 
+use super::costs::RESCUE_ROWS;
 use super::subdomains::{DIRECT_ROWS, is_open, shared_boxes};
 use crate::aggregation::{Restriction, is_supported};
 use crate::coarse::{CoarseSpace, NullSpace};
@@ -33,7 +34,8 @@ pub fn is_tuned(request: &Options, diagnosis: &Diagnosis) -> bool {
         && request.level_combination != LevelCombination::Additive
         && request.next_level.is_none()
         && diagnosis.rows > DIRECT_ROWS
-        && diagnosis.failed == Failed::Nothing
+        && matches!(diagnosis.failed, Failed::Nothing | Failed::Memory)
+        && !(diagnosis.repairs.is_irregular && diagnosis.rows <= RESCUE_ROWS)
 }
 
 /// How the nodes come to be in equal shares, and near their neighbours.
@@ -57,6 +59,7 @@ pub fn are_subdomains(request: &Options, diagnosis: &Diagnosis) -> bool {
         Some((1, _)) => {
             !values.has_deficits && (is_symmetric || request.combine != Combine::Symmetric)
         }
+        Some(_) if diagnosis.failed == Failed::Memory => is_symmetric,
         Some((size, modes)) => modes > size && is_symmetric && !values.is_incompressible,
         None => false,
     };
@@ -92,7 +95,9 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> Result<LevelPlan> {
     );
     let mut plan = LevelPlan::new(request.clone(), cut_in_order(diagnosis), rows);
     let is_symmetric = values.symmetry != Symmetry::Unsymmetric;
-    if !request.aggregates() {
+    if diagnosis.failed == Failed::Memory {
+        plan.because(Topic::Subdomains, "larger ones do not fit in memory");
+    } else if !request.aggregates() {
         plan.because(
             Topic::Subdomains,
             "a sweep leaves little but the null space, so factoring would not pay",

@@ -22,7 +22,8 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> Result<Option<LevelPl
     let Diagnosis { rows, nodes, values, has_gradient, is_complex, given, .. } = *diagnosis;
     let has_edges = has_gradient && diagnosis.is_scalar();
     // A triangular preconditioner is not symmetric.
-    let flow = (values.flow.filter(|_| !is_complex && request.combine != Combine::Symmetric))
+    let is_triangular_sound = !is_complex && request.combine != Combine::Symmetric;
+    let flow = (values.flow.filter(|_| is_triangular_sound))
         .filter(|flow| flow.convection < MOST_CONVECTION && flow.mixing < MOST_MIXING);
     let convects = flow.is_some_and(|flow| flow.convection > NEARLY_SYMMETRIC);
     let (splitting, reason) = match request.splitting {
@@ -44,6 +45,10 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> Result<Option<LevelPl
         None if flow.is_some() => {
             (Splitting::Viscous, Some("the zeros on the diagonal are pressures"))
         }
+        None if values.has_ties && values.flow.is_none() && is_triangular_sound => (
+            Splitting::AugmentedLagrangian,
+            Some("the zeros on the diagonal are multipliers, whose ties can become springs"),
+        ),
         None => return Ok(None),
     };
     ensure!(

@@ -27,8 +27,10 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
     let &Diagnosis { rows, nodes, ranks, given, has_places, .. } = diagnosis;
     let mut plan = LevelPlan::new(request.clone(), Cut::Graph, rows);
     let oscillates = rows > DIRECT_ROWS && diagnosis.oscillates() && is_open(request, diagnosis);
-    plan.excessive_factor =
-        oscillates.then(|| factor_bytes(diagnosis, 1)).filter(|&bytes| bytes > diagnosis.memory);
+    let is_short = diagnosis.failed == Failed::Memory;
+    let may_factor = rows <= RESCUE_ROWS && !is_short;
+    plan.excessive_factor = (oscillates.then(|| factor_bytes(diagnosis, 1)))
+        .filter(|&bytes| bytes > diagnosis.memory || is_short);
     let settled = match given {
         Given::Overlap(subdomains) => Some((subdomains, "the geometric overlap has them".into())),
         Given::Partition | Given::PartitionedMesh => {
@@ -42,13 +44,14 @@ pub fn choose(request: &Options, diagnosis: &Diagnosis) -> LevelPlan {
             Subdomains::Count(1),
             "for the expected solves, factoring is faster than iterating".into(),
         )),
-        _ if diagnosis.values.has_zero_diagonal && diagnosis.is_scalar() && rows <= RESCUE_ROWS => {
-            Some((
-                Subdomains::Count(1),
-                "the diagonal has zeros, and without fields no coarse space is known for that"
-                    .into(),
-            ))
-        }
+        _ if diagnosis.repairs.is_irregular && may_factor => Some((
+            Subdomains::Count(1),
+            "the pattern is not that of a mesh, so no coarse space is known".into(),
+        )),
+        _ if diagnosis.values.has_zero_diagonal && diagnosis.is_scalar() && may_factor => Some((
+            Subdomains::Count(1),
+            "the diagonal has zeros, and without fields no coarse space is known for that".into(),
+        )),
         _ if oscillates && plan.excessive_factor.is_none() => {
             plan.options.whole_precision.get_or_insert(Precision::Single);
             Some((
@@ -153,7 +156,7 @@ pub fn is_open(request: &Options, diagnosis: &Diagnosis) -> bool {
 pub fn next_failure(request: &Options, diagnosis: &Diagnosis, plan: &LevelPlan) -> Option<Failed> {
     match plan.options.aggregates() || plan.options.splits() {
         _ if !is_open(request, diagnosis) || request.splits() => None,
-        _ if plan.excessive_factor.is_some() => None,
+        _ if plan.excessive_factor.is_some() || diagnosis.failed == Failed::Memory => None,
         true => Some(Failed::Aggregation),
         false => (diagnosis.rows <= RESCUE_ROWS && plan.size.subdomains > 1)
             .then_some(Failed::Subdomains),

@@ -136,6 +136,7 @@ fn what_follows_a_trial() {
         let (mut plan, diagnosis) = planned(|_, it| (it.rows, it.entries) = (200_000, 14_000_000));
         plan.options.expected_solves = solves;
         let trial = crate::krylov::Convergence {
+            backward_error: None,
             converged: false,
             iterations: 3,
             relative_residual: 1.0,

@@ -4,8 +4,10 @@ use std::any::Any;
 use std::cell::RefCell;
 
 use super::edges::{AuxiliarySpaces, Vertices};
+use super::multipliers::AugmentedLagrangian;
 use super::parts::{BuildPart, Composite, Parts};
 use super::saddle::BlockTriangular;
+use crate::comm::Budget;
 use crate::error::{Result, error};
 use crate::linalg::{DistributedMatrix, Mode, MultiVector, Operator, Slabs};
 use crate::plan::{Failed, LevelPlan, Plan, Splitting, rules};
@@ -22,6 +24,7 @@ pub struct Split<T> {
     /// What stands for a complex matrix.
     companion: Option<DistributedMatrix<f64>>,
     parts: Parts,
+    budget: Budget,
     /// `None` also if the matrix has turned out not to suit it.
     composite: Option<Box<dyn Composite>>,
     /// For the real and the imaginary parts of complex vectors.
@@ -35,12 +38,13 @@ impl<T: Scalar> Split<T> {
         edges: Option<Vec<Edge>>,
         plan: LevelPlan,
         build: BuildPart,
+        budget: Budget,
     ) -> Result<Self> {
         let vertices =
             edges.map(|edges| Vertices::new(&placed.matrix.pattern, &edges)).transpose()?;
         let parts = Parts::new(build, rules::for_parts(&plan, placed.matrix.threads().count()));
         let (companion, composite, vectors) = Default::default();
-        Ok(Self { placed, plan, vertices, companion, parts, composite, vectors })
+        Ok(Self { placed, plan, vertices, companion, parts, budget, composite, vectors })
     }
 }
 
@@ -93,10 +97,15 @@ impl<T: Scalar> Finest<T> for Split<T> {
         let _phase = tracing::info_span!("splitting").entered();
         let (matrix, parts) = (real(&self.placed.matrix, &self.companion)?, &mut self.parts);
         self.composite = None;
+        let bytes = rules::Extent::of::<T>(&matrix.pattern).coarsening();
+        self.budget.ensure(&matrix.pattern.comm, bytes, "the parts")?;
         parts.start_anew();
         self.composite = match &self.vertices {
             Some(vertices) => AuxiliarySpaces::new(matrix, vertices, parts, &self.plan)?
                 .map(|spaces| Box::new(spaces) as _),
+            None if self.plan.options.splitting == Some(Splitting::AugmentedLagrangian) => {
+                Some(Box::new(AugmentedLagrangian::new(matrix, &self.placed.layout, parts)?))
+            }
             None => {
                 let commutes = self.plan.options.splitting == Some(Splitting::Commutator);
                 let nodes = &self.placed.layout.nodes;

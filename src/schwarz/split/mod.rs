@@ -6,6 +6,7 @@
 
 mod edges;
 mod level;
+mod multipliers;
 mod parts;
 mod saddle;
 mod schur;

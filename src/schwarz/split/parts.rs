@@ -57,13 +57,26 @@ impl Parts {
         matrix: &Matrix<f64>,
         rows: Vec<Row>,
     ) -> Result<usize> {
+        self.add_described(
+            name,
+            matrix,
+            Description { rows, has_node_size: true, ..Default::default() },
+        )
+    }
+
+    /// Collective.
+    pub fn add_described(
+        &mut self,
+        name: &'static str,
+        matrix: &Matrix<f64>,
+        description: Description<f64>,
+    ) -> Result<usize> {
         let _phase = tracing::info_span!("setting up a part", name).entered();
         let place = self.earlier.iter().position(|earlier| earlier.0 == name);
         let earlier = place.map(|place| self.earlier.swap_remove(place).1);
         let solver = match earlier.and_then(|mut it| it.follow(matrix).is_ok().then_some(it)) {
             Some(solver) => solver,
             None => {
-                let description = Description { rows, has_node_size: true, ..Default::default() };
                 (self.build)(matrix, description, &self.request).map_err(|error| error.at(name))?
             }
         };
@@ -82,4 +95,15 @@ impl std::ops::Index<usize> for Parts {
     fn index(&self, number: usize) -> &Self::Output {
         &*self.solvers[number].1
     }
+}
+
+/// The columns and values in one row of a `node`.
+pub fn entries(
+    matrix: &DistributedMatrix<f64>,
+    node: usize,
+    component: usize,
+) -> impl Iterator<Item = (usize, f64)> {
+    let local = &matrix.pattern.local;
+    let values = matrix.values[local.slab(node)].iter().skip(component).step_by(local.size(node));
+    local.rows_of(&local.graph()[node]).map(|column| column as usize).zip(values.copied())
 }

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::parts::{Composite, Parts};
+use super::parts::{Composite, Parts, entries};
 use super::schur::Schur;
 use crate::comm::Address;
 use crate::decomposition::Node;
@@ -96,17 +96,6 @@ impl BlockTriangular {
         };
         Ok(Self { rows, gradient, scale, velocity, schur, vectors: Default::default() })
     }
-}
-
-/// The columns and values in one row of a `node`.
-fn entries(
-    matrix: &DistributedMatrix<f64>,
-    node: usize,
-    component: usize,
-) -> impl Iterator<Item = (usize, f64)> {
-    let local = &matrix.pattern.local;
-    let values = matrix.values[local.slab(node)].iter().skip(component).step_by(local.size(node));
-    local.rows_of(&local.graph()[node]).map(|column| column as usize).zip(values.copied())
 }
 
 /// Whether the velocities are the nodes of one field with coordinates, whose components are coupled

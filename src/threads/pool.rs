@@ -1,4 +1,4 @@
-//! The threads of one rank. They compute; only the calling thread talks to MPI.
+//! A pool, and the loops that it runs.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -8,6 +8,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use bytemuck::Pod;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::placement::{Cores, without_signals};
+use super::start::{get_ready, make_room};
 use crate::error::{Error, Result, ensure, error};
 use crate::jagged::{Jagged, prefix_sums};
 
@@ -28,6 +30,7 @@ impl Threads {
             Parameter,
             "the number of threads must be between 1 and {MAX_THREADS}, not {count}"
         );
+        make_room(0)?;
         if count == 1 {
             return Ok(Self(None));
         }
@@ -35,13 +38,24 @@ impl Threads {
         if let Some(pool) = pools.get(&(count, joins)) {
             return Ok(Self(Some(pool.clone())));
         }
-        let mut builder = ThreadPoolBuilder::new().num_threads(count);
-        if joins && rayon::current_thread_index().is_none() {
-            builder = builder.use_current_thread();
-        }
-        let pool = builder.thread_name(|index| format!("unke-{index}")).build();
-        let pool =
-            pool.map_err(|cause| error!(Internal, "cannot start {count} threads: {cause}"))?;
+        let joins_now = joins && rayon::current_thread_index().is_none();
+        let workers = count - usize::from(joins_now);
+        make_room(workers)?;
+        let (cores, caller) = (Cores::of_process(), std::thread::current().id());
+        let (report, reports) = std::sync::mpsc::channel();
+        let start = move |_| {
+            if std::thread::current().id() != caller {
+                cores.enter();
+                get_ready();
+                let _ = report.send(());
+            }
+        };
+        let builder = ThreadPoolBuilder::new().num_threads(count).start_handler(start);
+        let builder = builder.thread_name(|index| format!("unke-{index}"));
+        let builder = if joins_now { builder.use_current_thread() } else { builder };
+        let pool = without_signals(|| builder.build())
+            .map_err(|cause| error!(Internal, "cannot start {count} threads: {cause}"))?;
+        reports.iter().take(workers).for_each(drop);
         Ok(Self(Some(pools.entry((count, joins)).or_insert(Arc::new(pool)).clone())))
     }
 

@@ -1,0 +1,50 @@
+//! The ranks that share this one's machine.
+
+use mpi::ffi;
+
+use super::group::{Group, checked};
+use crate::threads::Cores;
+
+impl Group {
+    /// How many ranks, this one included, may run on one of its `cores`. Collective.
+    pub fn ranks_sharing(&self, cores: &Cores) -> usize {
+        let all = self.cores_on_machine(cores);
+        let sharing = all.iter().filter(|other| other.meet(cores)).count();
+        (sharing * with_launched(all.len())).div_ceil(all.len()).max(1)
+    }
+
+    /// Collective.
+    pub fn ranks_on_machine(&self) -> usize {
+        let count = || with_launched(self.cores_on_machine(&Cores::ALL).len());
+        *self.ranks_on_machine.get_or_init(count)
+    }
+
+    /// Collective.
+    fn cores_on_machine(&self, own: &Cores) -> Vec<Cores> {
+        if self.size() == 1 {
+            return vec![*own];
+        }
+        let all = self.rendezvous();
+        // SAFETY: the communicators are live, and the output has room for each rank's bytes.
+        self.communicate(|| unsafe {
+            let (shared, info) = (ffi::RSMPI_COMM_TYPE_SHARED, ffi::RSMPI_INFO_NULL);
+            let (mut machine, mut ranks) = (ffi::RSMPI_COMM_NULL, 0);
+            checked(ffi::MPI_Comm_split_type(all, shared, 0, info, &raw mut machine))?;
+            checked(ffi::MPI_Comm_size(machine, &raw mut ranks))?;
+            let mut cores = vec![*own; ranks as usize];
+            let (from, to) = (std::ptr::from_ref(own).cast(), cores.as_mut_ptr().cast());
+            let (bytes, byte) = (size_of::<Cores>() as i32, ffi::RSMPI_UINT8_T);
+            checked(ffi::MPI_Allgather(from, bytes, byte, to, bytes, byte, machine))?;
+            checked(ffi::MPI_Comm_free(&raw mut machine))?;
+            Ok(cores)
+        })
+    }
+}
+
+/// The rest of a split communicator shares the machine with these `ranks`; only the launcher knows of it.
+fn with_launched(ranks: usize) -> usize {
+    let launched = ["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"]
+        .iter()
+        .find_map(|name| std::env::var(name).ok()?.parse().ok());
+    launched.unwrap_or(0).max(ranks)
+}

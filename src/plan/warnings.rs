@@ -1,0 +1,30 @@
+//! What the user should hear of, though the set-up has worked around it.
+
+use super::Diagnosis;
+use crate::problem::RowList;
+
+impl Diagnosis {
+    /// The factors have found null vectors at the `floating` rows.
+    pub fn warnings(&self, floating: &RowList) -> Vec<String> {
+        let (misfits, filled) = (self.values.misfits, &self.repairs.filled);
+        let hint = |name: &str, sign: &str| {
+            format!(
+                "{name} not fit the matrix: {sign}. Is the order that of the rows? This hint counts only where the options insist on it"
+            )
+        };
+        let all = [
+            misfits.coordinates.then(|| hint("the coordinates do", "coupled nodes lie far apart")),
+            misfits.null_space.then(|| hint("the null space does", "most rows do not annihilate it")),
+            misfits.partition.then(|| {
+                "the partition does not fit the matrix: it scatters coupled rows, so it is not used. Is the order that of the rows?".into()
+            }),
+            (filled.count > 0).then(|| {
+                format!("the matrix is singular: no equation determines the unknown of {filled}, which keeps its initial value, or zero")
+            }),
+            (floating.count > 0).then(|| {
+                format!("the matrix is singular: there are floating parts near {floating}, so a solution is one of many; are boundary conditions missing?")
+            }),
+        ];
+        all.into_iter().flatten().collect()
+    }
+}
