@@ -3,40 +3,27 @@
 use std::io::{BufRead, Read};
 use std::path::Path;
 
-use super::text::{self, Lines, parse_real};
+use num_complex::Complex64;
+
+use super::entries::{Entries, Symmetry};
+use super::text::{self, Lines, parse_real, quoted};
 use crate::error::{Result, ensure, error};
-use crate::jagged::Jagged;
 use crate::linalg::MultiVector;
 use crate::scalar::Scalar;
 
 /// The contents of a Matrix Market file: coordinate or array; real, integer, complex or pattern;
-/// general, symmetric, skew-symmetric or Hermitian.
+/// general, symmetric, skew-symmetric or Hermitian. It may be gzipped.
+/// [`MatrixFile`](super::MatrixFile) reads other formats too.
 ///
 /// Memory is taken for what the file holds, never for what its header claims.
 #[derive(Clone, Debug)]
-pub struct MatrixMarket {
-    rows: usize,
-    columns: usize,
-    field: Field,
-    symmetry: Symmetry,
-    positions: Vec<[u32; 2]>,
-    /// As many for each position as the field has.
-    numbers: Vec<f64>,
-}
+pub struct MatrixMarket(Entries);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Field {
     Pattern = 0,
     Real = 1,
     Complex = 2,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Symmetry {
-    General,
-    Symmetric,
-    Skew,
-    Hermitian,
 }
 
 impl MatrixMarket {
@@ -53,66 +40,35 @@ impl MatrixMarket {
     /// # Errors
     /// As for [`Self::read`].
     pub fn from_reader(source: impl Read) -> Result<Self> {
-        let mut lines = Lines::new(text::decode(source).map_err(text::unreadable)?);
-        let (dense, field, symmetry) = read_banner(&mut lines)?;
-        ensure!(next_data(&mut lines)?, File, "it ends before the line with the sizes");
-        let (rows, columns, count) = parse_sizes(lines.current(), dense, symmetry)
-            .map_err(|message| lines.error(message))?;
-        let mut file =
-            Self { rows, columns, field, symmetry, positions: Vec::new(), numbers: Vec::new() };
-        if dense {
-            file.read_array(&mut lines, count)?
-        } else {
-            file.read_coordinates(&mut lines, count)?
-        }
-        if next_data(&mut lines)? {
-            return Err(lines.error(format_args!(
-                "there are more than the {count} entries that the header announces"
-            )));
-        }
-        Ok(file)
+        parse(Lines::new(text::decode(source).map_err(text::unreadable)?)).map(Self)
     }
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.rows
+        self.0.rows
     }
 
     /// The number of columns.
     pub fn columns(&self) -> usize {
-        self.columns
+        self.0.columns
     }
 
     /// The number of entries in the file, without those that symmetry implies.
     pub fn stored_entries(&self) -> usize {
-        self.positions.len()
+        self.0.stored()
     }
 
     /// Whether the entries are complex.
     pub fn is_complex(&self) -> bool {
-        self.field == Field::Complex
+        self.0.is_complex
     }
 
     /// The matrix in compressed rows. Repeated entries add up, and those of a pattern are 1.
     ///
     /// # Errors
-    /// If the file is complex and `T` is not.
+    /// If the file is complex and `T` is not, or there is no memory for it.
     pub fn to_sparse<T: Scalar>(&self) -> Result<sprs::CsMat<T>> {
-        let mut rows = Jagged::grouped(
-            self.rows,
-            self.entries::<T>()?.map(|(row, column, value)| (row, (column, value))),
-        );
-        let (mut offsets, most) = (vec![0], rows.items().len());
-        let (mut columns, mut values) = (Vec::with_capacity(most), Vec::with_capacity(most));
-        for row in 0..self.rows {
-            rows[row].sort_by_key(|&(column, _)| column);
-            for repeats in rows[row].chunk_by(|a, b| a.0 == b.0) {
-                columns.push(repeats[0].0);
-                values.push(repeats.iter().map(|&(_, value)| value).sum());
-            }
-            offsets.push(columns.len());
-        }
-        Ok(sprs::CsMat::new((self.rows, self.columns), offsets, columns, values))
+        self.0.to_sparse()
     }
 
     /// The matrix as dense columns.
@@ -120,131 +76,67 @@ impl MatrixMarket {
     /// # Errors
     /// If the file is complex and `T` is not, or there is no memory for it.
     pub fn to_dense<T: Scalar>(&self) -> Result<MultiVector<T>> {
-        let mut dense = MultiVector::default();
-        dense.try_reshape(self.rows, self.columns).map_err(|_| {
-            error!(Input, "{} x {} entries do not fit in memory", self.rows, self.columns)
-        })?;
-        self.entries::<T>()?
-            .for_each(|(row, column, value)| dense.column_mut(column)[row] += value);
-        Ok(dense)
+        self.0.to_dense()
     }
+}
 
-    /// All `(row, column, value)`, mirror images included.
-    fn entries<T: Scalar>(&self) -> Result<impl Iterator<Item = (usize, usize, T)> + Clone> {
-        ensure!(
-            !(T::IS_REAL && self.is_complex()),
-            Input,
-            "real numbers are needed, but the file is complex"
-        );
-        Ok(self.positions.iter().enumerate().flat_map(|(index, &[row, column])| {
-            let (row, column) = (row as usize, column as usize);
-            let value = match self.field {
-                Field::Pattern => T::ONE,
-                Field::Real => T::from(self.numbers[index]),
-                Field::Complex => {
-                    T::from_parts(self.numbers[2 * index], self.numbers[2 * index + 1])
-                }
+pub fn parse(mut lines: Lines<impl BufRead>) -> Result<Entries> {
+    let (dense, field, symmetry) = read_banner(&mut lines)?;
+    ensure!(next_data(&mut lines)?, File, "it ends before the line with the sizes");
+    let (shape, count) = lines.locate(parse_sizes(lines.current(), dense))?;
+    let mut entries = lines.locate(Entries::new(shape, symmetry, field == Field::Complex))?;
+    let (rows, columns) = (entries.rows, entries.columns);
+    let count = count.unwrap_or(match symmetry {
+        Symmetry::General => shape[0] * shape[1],
+        Symmetry::Skew => shape[0] * shape[0].saturating_sub(1) / 2,
+        _ => shape[0] * (shape[0] + 1) / 2,
+    });
+    let top = |column| match symmetry {
+        Symmetry::General => 0,
+        _ => column + usize::from(symmetry == Symmetry::Skew),
+    };
+    let mut in_array =
+        (0..columns).flat_map(|column| (top(column)..rows).map(move |row| (row, column)));
+    for index in 0..count {
+        next_entry(&mut lines, index, count)?;
+        let mut words = words(lines.current());
+        let mut push = || {
+            let (row, column) = match dense {
+                true => in_array.next().unwrap_or_default(),
+                false => (
+                    parse_index(words.next(), "row", rows)?,
+                    parse_index(words.next(), "column", columns)?,
+                ),
             };
-            let mirrored = match self.symmetry {
-                Symmetry::Skew => -value,
-                Symmetry::Hermitian => value.conjugate(),
-                _ => value,
-            };
-            let count = if self.symmetry == Symmetry::General || row == column { 1 } else { 2 };
-            [(row, column, value), (column, row, mirrored)].into_iter().take(count)
-        }))
-    }
-
-    fn read_coordinates(&mut self, lines: &mut Lines<impl BufRead>, count: u64) -> Result<()> {
-        let mut triangles_seen = [false; 2];
-        for index in 0..count {
-            next_entry(lines, index, count)?;
-            let mut words = words(lines.current());
-            let mut parse = || {
-                let position = [
-                    parse_index(words.next(), "row", self.rows)?,
-                    parse_index(words.next(), "column", self.columns)?,
-                ];
-                self.push(position, &mut words)?;
-                Ok(position)
-            };
-            let [row, column] = parse().map_err(|message: String| lines.error(message))?;
-            if row != column {
-                triangles_seen[usize::from(row < column)] = true;
-            }
-        }
-        if self.symmetry != Symmetry::General && triangles_seen == [true; 2] {
-            self.check_no_mirror_images()?;
-        }
-        Ok(())
-    }
-
-    fn read_array(&mut self, lines: &mut Lines<impl BufRead>, count: u64) -> Result<()> {
-        let (rows, symmetry) = (self.rows as u32, self.symmetry);
-        let top = move |column| {
-            if symmetry == Symmetry::General {
-                0
-            } else {
-                column + u32::from(symmetry == Symmetry::Skew)
-            }
+            entries.push(row, column, parse_value(&mut words, field)?)
         };
-        let positions = (0..self.columns as u32)
-            .flat_map(|column| (top(column)..rows).map(move |row| [row, column]));
-        for (index, position) in (0..count).zip(positions) {
-            next_entry(lines, index, count)?;
-            self.push(position, &mut words(lines.current()))
-                .map_err(|message| lines.error(message))?;
-        }
-        Ok(())
+        lines.locate(push())?;
     }
-
-    /// Adds an entry whose value is all that is left of `words`.
-    fn push<'a>(
-        &mut self,
-        position: [u32; 2],
-        words: &mut impl Iterator<Item = &'a [u8]>,
-    ) -> Result<(), String> {
-        let first = self.numbers.len();
-        for _ in 0..self.field as usize {
-            let word = words.next().ok_or("a number is missing")?;
-            let number = str::from_utf8(word)
-                .ok()
-                .and_then(parse_real)
-                .ok_or_else(|| format!("{} is not a number", quoted(word)))?;
-            if !number.is_finite() {
-                return Err(format!("{} is a NaN or an infinity", quoted(word)));
-            }
-            self.numbers.push(number);
-        }
-        if let Some(word) = words.next() {
-            return Err(format!(
-                "unexpected {} after the entry; does the banner name the right kind of number?",
-                quoted(word)
-            ));
-        }
-        if self.symmetry == Symmetry::Skew
-            && position[0] == position[1]
-            && self.numbers[first..].iter().any(|&number| number != 0.0)
-        {
-            return Err("a skew-symmetric matrix has no diagonal".into());
-        }
-        self.positions.push(position);
-        Ok(())
+    entries.check_no_mirror_images().map_err(|error| error.at("line 1"))?;
+    if next_data(&mut lines)? {
+        return Err(lines.error(format_args!(
+            "there are more than the {count} entries that the header announces"
+        )));
     }
+    Ok(entries)
+}
 
-    /// A file with symmetry may use either triangle, but an entry in both could be meant once or twice.
-    fn check_no_mirror_images(&self) -> Result<()> {
-        let upper: rustc_hash::FxHashSet<_> =
-            self.positions.iter().filter(|[row, column]| row < column).collect();
-        match self.positions.iter().find(|&&[row, column]| upper.contains(&[column, row])) {
-            Some([row, column]) => Err(error!(
-                File,
-                "line 1: the banner declares a symmetry, but both entry ({0}, {1}) and entry ({1}, {0}) are given; keep one triangle, or declare it general",
-                row + 1,
-                column + 1
-            )),
-            None => Ok(()),
-        }
+/// Of all that is left of `words`.
+fn parse_value<'a>(words: &mut impl Iterator<Item = &'a [u8]>, field: Field) -> Result<Complex64> {
+    let mut parts = [1.0, 0.0];
+    for part in &mut parts[..field as usize] {
+        let word = words.next().ok_or_else(|| error!(File, "a number is missing"))?;
+        let number = str::from_utf8(word).ok().and_then(parse_real);
+        *part = number.ok_or_else(|| error!(File, "{} is not a number", quoted(word)))?;
+        ensure!(part.is_finite(), File, "{} is a NaN or an infinity", quoted(word));
+    }
+    match words.next() {
+        Some(word) => Err(error!(
+            File,
+            "unexpected {} after the entry; does the banner name the right kind of number?",
+            quoted(word)
+        )),
+        None => Ok(Complex64::new(parts[0], parts[1])),
     }
 }
 
@@ -270,6 +162,12 @@ pub fn write_matrix_market<T: Scalar>(
     })
 }
 
+pub fn is_banner(line: &[u8]) -> bool {
+    let name = line.trim_ascii().split(|&byte| byte == b'%').find(|part| !part.is_empty());
+    let words = text::words(name.unwrap_or_default()).take(2).map(<[u8]>::to_ascii_lowercase);
+    words.eq([&b"matrixmarket"[..], b"matrix"]) || line.starts_with(b"%%MatrixMarket")
+}
+
 /// Whether the file is an array, and its field and symmetry.
 fn read_banner(lines: &mut Lines<impl BufRead>) -> Result<(bool, Field, Symmetry)> {
     loop {
@@ -277,9 +175,6 @@ fn read_banner(lines: &mut Lines<impl BufRead>) -> Result<(bool, Field, Symmetry
         if !lines.current().is_empty() {
             break;
         }
-    }
-    if lines.current().starts_with(b"\x1F\x8B") {
-        return Err(error!(File, "it is compressed; unpack it with gunzip"));
     }
     let banner = String::from_utf8_lossy(lines.current()).to_lowercase();
     let words: Vec<_> = banner.trim_start_matches('%').split_whitespace().collect();
@@ -315,33 +210,15 @@ fn read_banner(lines: &mut Lines<impl BufRead>) -> Result<(bool, Field, Symmetry
     Ok((dense, field, symmetry))
 }
 
-/// The rows, the columns and the number of entries to come.
-fn parse_sizes(
-    line: &[u8],
-    dense: bool,
-    symmetry: Symmetry,
-) -> Result<(usize, usize, u64), String> {
+/// The shape and, unless the file is an array, the number of entries to come.
+fn parse_sizes(line: &[u8], dense: bool) -> Result<([u64; 2], Option<u64>)> {
     let sizes: Option<Vec<_>> = words(line).map(parse_count).collect();
-    let (rows, columns, count) = match (sizes.as_deref(), dense) {
-        (Some(&[rows, columns]), true) => (rows, columns, None),
-        (Some(&[rows, columns, count]), false) => (rows, columns, Some(count)),
-        (_, true) => return Err("expected the numbers of rows and columns".into()),
-        (_, false) => return Err("expected the numbers of rows, columns and entries".into()),
-    };
-    if rows.max(columns) >= i32::MAX as u64 {
-        return Err(format!(
-            "{rows} x {columns} is too large; the limit is 2^31 - 2 rows and columns"
-        ));
+    match (sizes.as_deref(), dense) {
+        (Some(&[rows, columns]), true) => Ok(([rows, columns], None)),
+        (Some(&[rows, columns, count]), false) => Ok(([rows, columns], Some(count))),
+        (_, true) => Err(error!(File, "expected the numbers of rows and columns")),
+        (_, false) => Err(error!(File, "expected the numbers of rows, columns and entries")),
     }
-    let in_array = match symmetry {
-        Symmetry::General => rows * columns,
-        _ if rows != columns => {
-            return Err(format!("a matrix with a symmetry must be square, not {rows} x {columns}"));
-        }
-        Symmetry::Skew => rows * rows.saturating_sub(1) / 2,
-        _ => rows * (rows + 1) / 2,
-    };
-    Ok((rows as usize, columns as usize, count.unwrap_or(in_array)))
 }
 
 /// Skips blank lines and comments, and returns whether a line with data follows.
@@ -364,9 +241,7 @@ fn next_entry(lines: &mut Lines<impl BufRead>, index: u64, count: u64) -> Result
 
 /// The words of a line, up to a comment.
 fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
-    line.split(u8::is_ascii_whitespace)
-        .filter(|word| !word.is_empty())
-        .take_while(|word| word[0] != b'%')
+    text::words(line).take_while(|word| word[0] != b'%')
 }
 
 /// Also takes `3.0` and `3e0`, which array tools write for integers.
@@ -377,14 +252,10 @@ fn parse_count(word: &[u8]) -> Option<u64> {
     })
 }
 
-fn parse_index(word: Option<&[u8]>, name: &str, count: usize) -> Result<u32, String> {
-    let word = word.ok_or_else(|| format!("the {name} index is missing"))?;
+fn parse_index(word: Option<&[u8]>, name: &str, count: usize) -> Result<usize> {
+    let word = word.ok_or_else(|| error!(File, "the {name} index is missing"))?;
     match parse_count(word) {
-        Some(index) if (1..=count as u64).contains(&index) => Ok(index as u32 - 1),
-        _ => Err(format!("the {name} index {} is not between 1 and {count}", quoted(word))),
+        Some(index) if (1..=count as u64).contains(&index) => Ok(index as usize - 1),
+        _ => Err(error!(File, "the {name} index {} is not between 1 and {count}", quoted(word))),
     }
-}
-
-fn quoted(word: &[u8]) -> String {
-    format!("{:?}", String::from_utf8_lossy(&word[..word.len().min(40)]))
 }

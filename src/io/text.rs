@@ -7,16 +7,22 @@ use std::path::Path;
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
+use super::{compression, memory};
 use crate::error::{Error, Result, ensure, error};
 
 /// Longer lines are refused, so that a binary file cannot fill the memory.
 const MAX_LINE_BYTES: usize = 1 << 20;
 
+/// As [`transcode`], for a text that may be gzipped.
+pub fn decode<'a>(source: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
+    transcode(compression::unpacked(source)?)
+}
+
 /// The bytes of a text in UTF-8, whether it was saved in that or in UTF-16, with or without a mark.
-pub fn decode(source: impl Read) -> io::Result<impl BufRead> {
-    let mut source = BufReader::new(source);
+pub fn transcode(source: impl Read) -> io::Result<impl BufRead> {
+    let (head, source) = compression::peek(source, 2)?;
     // The formats begin with ASCII, so a zero among the first two bytes gives UTF-16 away.
-    let mark: &[u8] = match source.fill_buf()? {
+    let mark: &[u8] = match head[..] {
         [1..=127, 0, ..] => b"\xFF\xFE",
         [0, 1..=127, ..] => b"\xFE\xFF",
         _ => b"",
@@ -34,7 +40,10 @@ pub fn read_file<R>(path: &Path, read: impl FnOnce(File) -> Result<R>) -> Result
 }
 
 pub fn unreadable(cause: io::Error) -> Error {
-    error!(File, "cannot read it: {cause}")
+    match cause.kind() {
+        io::ErrorKind::OutOfMemory => memory::exhausted(cause),
+        _ => error!(File, "cannot read it: {cause}"),
+    }
 }
 
 /// Writes a file whole or not at all: the old one stays until the new one is complete.
@@ -111,10 +120,34 @@ impl<R: BufRead> Lines<R> {
         self.line.trim_ascii()
     }
 
+    pub fn untrimmed(&self) -> &[u8] {
+        &self.line
+    }
+
+    /// Puts the current line in front of an error.
+    pub fn locate<V>(&self, result: Result<V>) -> Result<V> {
+        result.map_err(|error| error.at(format_args!("line {}", self.number)))
+    }
+
     /// An error in the current line.
     pub fn error(&self, message: impl Display) -> Error {
         error!(File, "line {}: {message}", self.number)
     }
+}
+
+/// The lines of a text in memory, of any length and with the endings that [`Lines`] knows.
+pub fn split_lines(text: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
+    let lines = text.split(|&byte| byte == b'\n');
+    lines.flat_map(|line| line.strip_suffix(b"\r").unwrap_or(line).split(|&byte| byte == b'\r'))
+}
+
+pub fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
+}
+
+/// The start of a word, for a message.
+pub fn quoted(word: &[u8]) -> String {
+    format!("{:?}", String::from_utf8_lossy(&word[..word.len().min(40)]))
 }
 
 /// A real number as C or Fortran prints it: `1.5e3`, `1.5D+03`, or `1.5+103` for a long exponent.

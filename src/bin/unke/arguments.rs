@@ -23,7 +23,7 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Solve a system from Matrix Market files.
+    /// Solve a system from files: Matrix Market, Harwell-Boeing, PETSc, NumPy or CSV, gzipped or not.
     Solve(Box<Solve>),
     /// Show what each FROSch list in an XML or YAML file selects, and what in it is ignored.
     Check(Check),
@@ -33,7 +33,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Coarsen {
-    /// A Gmsh file of version 2.2 or 4.1
+    /// A Gmsh file of version 2.2, 4.0 or 4.1
     pub mesh: PathBuf,
     /// Where to write the coarse mesh: for ParaView if it ends in .vtu, else for Gmsh
     #[arg(long, value_name = "FILE")]
@@ -60,7 +60,7 @@ pub struct Check {
 pub struct Solve {
     /// The matrix
     pub matrix: PathBuf,
-    /// One or more right-hand sides [default: ones]
+    /// One or more right-hand sides [default: those in the matrix's file, else ones]
     #[arg(long, value_name = "FILE")]
     pub rhs: Option<PathBuf>,
     /// Where to write the solution

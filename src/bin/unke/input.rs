@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use unke::io::MatrixMarket;
+use unke::io::MatrixFile;
 use unke::parameters::Configuration;
 use unke::sprs::CsMat;
 use unke::{DofOrdering, Error, ErrorKind, Gradient, MultiVector, Result, Scalar, Unknowns};
@@ -12,9 +12,13 @@ use crate::arguments::Solve;
 /// More vectors than this in one file are taken for a matrix passed by mistake.
 const MAX_VECTORS: usize = 4096;
 
+/// A file may have so many rows whatever its entries, and beyond that [`ROWS_PER_ENTRY`].
+const PLAUSIBLE_ROWS: usize = 1 << 20;
+const ROWS_PER_ENTRY: usize = 64;
+
 /// The matrix and the right-hand side, before it is known whether the system is real.
 pub struct Files {
-    matrix: MatrixMarket,
+    matrix: MatrixFile,
     rhs: Option<Table>,
     null_space: Option<Table>,
 }
@@ -29,33 +33,27 @@ pub struct System<T> {
 /// A file of vectors, with its name for messages.
 struct Table {
     path: PathBuf,
-    contents: MatrixMarket,
+    contents: MatrixFile,
 }
 
 impl Files {
     pub fn read(arguments: &Solve) -> Result<Self> {
-        let (path, matrix) = (&arguments.matrix, MatrixMarket::read(&arguments.matrix)?);
-        let (rows, columns, entries) = (matrix.rows(), matrix.columns(), matrix.stored_entries());
+        let (path, mut matrix) = (&arguments.matrix, MatrixFile::read(&arguments.matrix)?);
+        let (rows, columns) = (matrix.rows(), matrix.columns());
         if rows != columns || rows == 0 {
             return Err(bad(
                 path,
                 format!("the matrix must be square and not empty, but is {rows} x {columns}"),
             ));
         }
-        // This also keeps a header that claims many rows from taking memory.
-        if rows > 2 * entries {
-            return Err(bad(
-                path,
-                format!(
-                    "the matrix is singular: {entries} entries leave some of its {rows} rows empty"
-                ),
-            ));
-        }
-        Ok(Self {
-            matrix,
-            rhs: Table::read(&arguments.rhs)?,
-            null_space: Table::read(&arguments.null_space)?,
-        })
+        check_plausible(path, &matrix)?;
+        let stored = matrix.take_rhs().map(|contents| Table { path: path.clone(), contents });
+        // A file that has a matrix and its right-hand side is given to --rhs for the latter.
+        let given = Table::read(&arguments.rhs)?.map(|mut table| Table {
+            contents: table.contents.take_rhs().unwrap_or(table.contents),
+            ..table
+        });
+        Ok(Self { matrix, rhs: given.or(stored), null_space: Table::read(&arguments.null_space)? })
     }
 
     pub fn is_complex(&self) -> bool {
@@ -71,7 +69,7 @@ impl Files {
     ) -> Result<System<T>> {
         let rows = self.matrix.rows();
         let coordinates = Table::read(&arguments.coordinates)?;
-        let nodes = coordinates.as_ref().map(|table| table.contents.rows());
+        let nodes = coordinates.as_ref().map(Table::points);
         let implied = nodes
             .filter(|&nodes| nodes > 0 && rows.is_multiple_of(nodes))
             .map(|nodes| rows / nodes);
@@ -106,10 +104,12 @@ impl Files {
             .zip(Table::read(&arguments.vertices)?)
             .map(|(gradient, vertices)| gradient.gradient(rows, &vertices))
             .transpose()?;
-        let rhs = self
-            .rhs
-            .map_or(Ok(vec![T::from(1.0); rows].into()), |table| table.vectors(rows, "row"))?;
-        Ok(System { matrix: self.matrix.to_sparse()?, rhs, unknowns })
+        let rhs = match self.rhs {
+            Some(table) => table.vectors(rows, "row")?,
+            None => collect(&arguments.matrix, (0..rows).map(|_| T::from(1.0)))?.into(),
+        };
+        let matrix = self.matrix.to_sparse().map_err(|error| within(&arguments.matrix, error))?;
+        Ok(System { matrix, rhs, unknowns })
     }
 }
 
@@ -126,8 +126,16 @@ impl<T: Scalar> System<T> {
 impl Table {
     fn read(path: &Option<PathBuf>) -> Result<Option<Self>> {
         path.as_ref()
-            .map(|path| Ok(Self { path: path.clone(), contents: MatrixMarket::read(path)? }))
+            .map(|path| Ok(Self { path: path.clone(), contents: MatrixFile::read(path)? }))
             .transpose()
+    }
+
+    /// How many points it gives the coordinates of. On a line, they may be saved as a row.
+    fn points(&self) -> usize {
+        match (self.contents.rows(), self.contents.columns()) {
+            (1, columns @ 4..) => columns,
+            (rows, _) => rows,
+        }
     }
 
     /// Columns of `rows` entries, one for each `unit`. One vector may also be saved as a row.
@@ -135,10 +143,17 @@ impl Table {
         let shape = (self.contents.rows(), self.contents.columns());
         let is_row = shape == (1, rows);
         if shape.0 != rows && !is_row {
+            let advice = match shape {
+                (found, _) if found == rows + 1 => {
+                    "; if the first is a count or numbers the columns, remove it"
+                }
+                (_, columns) if columns == rows => "; transpose it",
+                _ => "",
+            };
             return Err(bad(
                 &self.path,
                 format!(
-                    "mismatched sizes: it has {} rows, but needs {rows}, one for each {unit} of the matrix",
+                    "mismatched sizes: it has {} rows, but needs {rows}, one for each {unit} of the matrix{advice}",
                     shape.0
                 ),
             ));
@@ -149,8 +164,8 @@ impl Table {
                 format!("it has {} columns, but may have 1 to {MAX_VECTORS}", shape.1),
             ));
         }
-        let dense = self.contents.to_dense().map_err(|error| bad(&self.path, error.to_string()))?;
-        Ok(if is_row { dense.values().to_vec().into() } else { dense })
+        let dense = self.contents.to_dense().map_err(|error| within(&self.path, error))?;
+        Ok(if is_row { collect(&self.path, dense.values().iter().copied())?.into() } else { dense })
     }
 
     /// For a matrix of so many `rows`.
@@ -166,19 +181,20 @@ impl Table {
                 ),
             ));
         }
+        check_plausible(&vertices.path, &vertices.contents)?;
         let coordinates = vertices.vectors(count, "vertex")?;
-        let sparse =
-            self.contents.to_sparse().map_err(|error| bad(&self.path, error.to_string()))?;
+        let sparse = self.contents.to_sparse().map_err(|error| within(&self.path, error))?;
         let (offsets, columns, values) = sparse.into_csr().into_raw_storage();
-        Ok(Gradient::from_rows(offsets, columns.into_iter().map(|id| id as i64).collect(), values)
-            .with_vertices((0..count as i64).collect(), coordinates))
+        let columns = collect(&self.path, columns.into_iter().map(|id| id as i64))?;
+        let ids = collect(&self.path, (0..count).map(|id| id as i64))?;
+        Ok(Gradient::from_rows(offsets, columns, values).with_vertices(ids, coordinates))
     }
 
     /// One integer for each row, from a file with one for each row or node. They are renumbered
     /// from 0 in their order, so it does not matter where the file starts to count.
     fn labels(&self, rows: usize, dofs: usize, ordering: DofOrdering) -> Result<Vec<usize>> {
         let repeats =
-            if self.contents.rows() * self.contents.columns() * dofs == rows { dofs } else { 1 };
+            if self.contents.rows() * self.contents.columns() == rows / dofs { dofs } else { 1 };
         let column = self.vectors::<f64>(rows / repeats, "row")?;
         if column.columns() != 1 {
             return Err(bad(
@@ -198,15 +214,42 @@ impl Table {
                 ),
             ));
         }
-        let mut distinct = column.values().to_vec();
-        distinct.sort_by(f64::total_cmp);
+        let mut distinct = collect(&self.path, column.values().iter().copied())?;
+        distinct.sort_unstable_by(f64::total_cmp);
         distinct.dedup();
         let number = |value: &f64| distinct.partition_point(|other| other < value);
         let entry = |row| {
             if ordering == DofOrdering::NodeWise { row / repeats } else { row % column.rows() }
         };
-        Ok((0..rows).map(|row| number(&column.values()[entry(row)])).collect())
+        collect(&self.path, (0..rows).map(|row| number(&column.values()[entry(row)])))
     }
+}
+
+/// Keeps a header that claims many rows from taking memory.
+fn check_plausible(path: &Path, file: &MatrixFile) -> Result<()> {
+    let (rows, entries) = (file.rows(), file.stored_entries());
+    match rows <= PLAUSIBLE_ROWS.max(ROWS_PER_ENTRY * entries) {
+        true => Ok(()),
+        false => Err(bad(
+            path,
+            format!(
+                "{entries} entries leave nearly all of its {rows} rows empty; is its header right?"
+            ),
+        )),
+    }
+}
+
+/// With an error, not an abort, if what the file at `path` asks for does not fit in memory.
+fn collect<V>(path: &Path, items: impl ExactSizeIterator<Item = V>) -> Result<Vec<V>> {
+    let mut values = Vec::new();
+    let exhausted = || Error::new(ErrorKind::Internal, "there is not enough memory to read it");
+    values.try_reserve_exact(items.len()).map_err(|_| within(path, exhausted()))?;
+    values.extend(items);
+    Ok(values)
+}
+
+fn within(path: &Path, error: Error) -> Error {
+    Error::new(error.kind(), format!("{}: {error}", path.display()))
 }
 
 fn bad(path: &Path, message: String) -> Error {
