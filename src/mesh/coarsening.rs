@@ -34,7 +34,7 @@ impl SimplexMesh {
     /// The result does not depend on the ranks, but for how it is spread over them.
     ///
     /// # Errors
-    /// If an element lacks a vertex, is inverted or flat, or repeats or overlaps its neighbour.
+    /// If an element lacks a vertex, is flat, or repeats or overlaps its neighbour.
     pub fn coarsen(&self, comm: &Comm, passes: Option<usize>) -> Result<Self> {
         let threads = comm.agree(Threads::new(comm.cores(), false))?;
         CheckedMesh::new(comm, self)?.coarsen(passes, &threads)

@@ -39,8 +39,8 @@ impl Simplex {
 ///
 /// *Cells* have the dimension of the mesh. *Marks* have less: tagged facets, edges or points, on the
 /// boundary or inside. Each element is given on one rank, any, which also gives its vertices. Ids
-/// are global, in any order and with gaps. All cells must be oriented alike. Nothing is checked
-/// until the mesh is used, and then all ranks fail alike.
+/// are global, in any order and with gaps. A cell may list its vertices in any order. Nothing is
+/// checked until the mesh is used, and then all ranks fail alike.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SimplexMesh {
     dimension: usize,
@@ -189,18 +189,25 @@ impl SimplexMesh {
         element.corners().iter().map(|id| self.vertices[id])
     }
 
-    /// Mirrors each group of cells in which most have a negative volume.
-    pub(crate) fn orient(&mut self, groups: &[u32]) {
-        let mut votes = vec![0_i64; groups.iter().max().map_or(0, |&last| last as usize + 1)];
-        for (cell, &group) in self.cells.iter().zip(groups) {
-            let volume = determinant(&self.places(cell).collect::<Vec<_>>());
-            votes[group as usize] += if volume < 0.0 { -1 } else { 1 };
-        }
-        for (cell, &group) in self.cells.iter_mut().zip(groups) {
-            if votes[group as usize] < 0 {
+    /// Mirrors each cell that has a negative volume.
+    pub(crate) fn orient(&mut self) {
+        for cell in &mut self.cells {
+            let places = cell.corners.map(|id| self.vertices.get(&id).copied().unwrap_or_default());
+            if determinant(&places[..cell.count as usize]) < 0.0 {
                 cell.corners.swap(0, 1);
             }
         }
+    }
+
+    /// Makes room for so many more.
+    pub(crate) fn try_reserve(
+        &mut self,
+        vertices: usize,
+        cells: usize,
+        marks: usize,
+    ) -> Result<(), ()> {
+        self.vertices.try_reserve(vertices).map_err(drop)?;
+        self.cells.try_reserve_exact(cells).and(self.marks.try_reserve_exact(marks)).map_err(drop)
     }
 
     /// Checks that all was added, and that each element has its vertices. Collective.

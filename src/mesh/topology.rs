@@ -38,29 +38,18 @@ impl CheckedMesh {
 }
 
 impl Stars {
-    /// Either orientation will do, so the cells that count as inverted are the minority.
+    /// A cell that is really inverted then lies on the same side of a facet as its neighbour.
     fn orient(&mut self) -> Result<()> {
-        let volume = |cell: &Element| {
-            determinant(&places(&self.vertices, cell.corners)[..cell.count as usize])
-        };
-        let volumes: Vec<_> = self.cells.iter().map(volume).collect();
-        let cells = || self.cells.iter().zip(&volumes);
-        let own = || cells().filter(|(cell, _)| self.owns(self.leader(cell.corners())));
-        let negative = self.comm.sum(own().filter(|(_, volume)| **volume < 0.0).count());
-        let is_mirrored = 2 * negative > self.comm.sum(own().count());
-        self.comm.agree(cells().try_for_each(|(Element { id, .. }, &volume)| {
-            ensure!(volume != 0.0, Input, "element {id} is degenerate: it has no volume");
-            ensure!(
-                (volume < 0.0) == is_mirrored,
-                Input,
-                "element {id} is inverted: its volume has the opposite sign of most others'"
-            );
-            Ok(())
-        }))?;
-        if is_mirrored {
-            self.cells.iter_mut().for_each(|cell| cell.corners.swap(0, 1));
-        }
-        Ok(())
+        let oriented =
+            self.cells.iter_mut().try_for_each(|Element { id, count, corners, .. }| {
+                let volume = determinant(&places(&self.vertices, *corners)[..*count as usize]);
+                ensure!(volume != 0.0, Input, "element {id} is degenerate: it has no volume");
+                if volume < 0.0 {
+                    corners.swap(0, 1);
+                }
+                Ok(())
+            });
+        self.comm.agree(oriented)
     }
 
     fn check_marks(&self) -> Result<()> {
@@ -94,8 +83,12 @@ impl Stars {
             if let Some(pair) = sharing.windows(2).find(|pair| pair[0].side == pair[1].side) {
                 let (first, second) = (cell(&pair[0]), cell(&pair[1]));
                 let is_same = first.corners().iter().all(|at| second.corners().contains(at));
-                let fault = if is_same { "is a duplicate of" } else { "overlaps" };
-                return Err(error!(Input, "element {} {fault} element {}", second.id, first.id));
+                let (first, second) = (first.id, second.id);
+                ensure!(!is_same, Input, "element {second} is a duplicate of element {first}");
+                return Err(error!(
+                    Input,
+                    "the mesh is tangled: element {second} overlaps element {first}, so one of them is inverted"
+                ));
             }
             if !matches!(sharing, [a, b] if cell(a).tag == cell(b).tag) {
                 fix(&sharing[0].corners[..self.dimension]);

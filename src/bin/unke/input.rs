@@ -145,7 +145,7 @@ impl Table {
         if shape.0 != rows && !is_row {
             let advice = match shape {
                 (found, _) if found == rows + 1 => {
-                    "; if the first is a count or numbers the columns, remove it"
+                    "; if the first is a count, or numbers the columns as pandas does, remove it"
                 }
                 (_, columns) if columns == rows => "; transpose it",
                 _ => "",

@@ -10,6 +10,8 @@ pub struct Binary {
     pub is_big_endian: bool,
     /// Of the writer's `size_t`.
     pub size_bytes: usize,
+    /// Of an id, which is an `int` before version 4.1.
+    pub id_bytes: usize,
 }
 
 pub struct Cursor<'a> {
@@ -63,6 +65,16 @@ impl<'a> Cursor<'a> {
         let found = self.bytes[self.at..].windows(text.len()).position(|window| window == text);
         self.at = found.map_or(self.bytes.len(), |start| self.at + start + text.len());
         found.is_some()
+    }
+
+    /// Moves past `text` if it is next, and returns whether it is.
+    pub fn skip(&mut self, text: &[u8]) -> bool {
+        if self.binary.is_none() {
+            self.is_at_end();
+        }
+        let is_next = self.bytes[self.at..].starts_with(text);
+        self.at += if is_next { text.len() } else { 0 };
+        is_next
     }
 
     fn cut_short(&self, what: &str) -> Error {
@@ -120,10 +132,18 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// A count or an id: a `size_t`, which in version 2.2 is an `int`.
+    /// A count: a `size_t`, which in version 2.2 is an `int`.
     pub fn size(&mut self, what: &str) -> Result<i64> {
         match self.binary {
             Some(binary) => Ok(self.bits(binary.size_bytes, binary.is_big_endian, what)? as i64),
+            None => self.count(what),
+        }
+    }
+
+    /// Of a node or an element.
+    pub fn id(&mut self, what: &str) -> Result<i64> {
+        match self.binary {
+            Some(binary) => Ok(self.bits(binary.id_bytes, binary.is_big_endian, what)? as i64),
             None => self.count(what),
         }
     }

@@ -1,57 +1,26 @@
-//! The sections of the versions 2.2 and 4.1. No count in a file allocates; only its contents do.
+//! The sections of the versions 2.2, 4.0 and 4.1. No count in a file allocates; only its contents do.
 
 use std::io::Read;
 
 use rustc_hash::FxHashMap;
 
+use super::contents::{Contents, Entity, EntityKey, Name, Version};
 use super::cursor::{Binary, Cursor};
+use super::{element, periodic};
 use crate::error::{Result, ensure};
+use crate::io::memory::{self, exhausted};
 use crate::io::text;
-
-/// Gmsh's numbers for a point, a line, a triangle and a tetrahedron.
-pub const ELEMENT_TYPES: [i64; 4] = [15, 1, 2, 4];
 
 /// The start of a file is enough to refuse one of another kind.
 const HEAD_BYTES: u64 = 1 << 16;
 
-/// Each element carries its entity's groups.
+/// A mark is there once for each of its entity's groups.
 const MAX_GROUPS: i64 = 256;
-
-/// Of a physical group. Its encoding is unknown, so it is passed on as it is.
-#[derive(Clone, Debug)]
-pub struct Name {
-    pub dimension: usize,
-    pub tag: i32,
-    pub text: Vec<u8>,
-}
-
-/// An element as the file lists it.
-pub struct Record {
-    pub id: i64,
-    pub entity: i32,
-    pub groups: Vec<i32>,
-    pub nodes: [i64; 4],
-    count: usize,
-}
-
-impl Record {
-    pub fn corners(&self) -> &[i64] {
-        &self.nodes[..self.count]
-    }
-}
-
-#[derive(Default)]
-pub struct Contents {
-    pub names: Vec<Name>,
-    pub nodes: FxHashMap<i64, [f64; 3]>,
-    pub records: Vec<Record>,
-}
 
 struct Parser<'a> {
     cursor: Cursor<'a>,
-    is_version_4: bool,
-    /// The physical groups of each `(dimension, entity)`.
-    entities: FxHashMap<(i32, i32), Vec<i32>>,
+    /// The set of physical groups of each entity.
+    groups: FxHashMap<EntityKey, usize>,
     contents: Contents,
 }
 
@@ -64,9 +33,8 @@ pub fn parse(source: impl Read) -> Result<Contents> {
         "line 1: it does not begin with $MeshFormat, and so is no Gmsh file"
     );
     source.read_to_end(&mut bytes).map_err(text::unreadable)?;
-    let (entities, contents) = Default::default();
-    let mut parser =
-        Parser { cursor: Cursor::new(&bytes), is_version_4: false, entities, contents };
+    let (groups, contents) = Default::default();
+    let mut parser = Parser { cursor: Cursor::new(&bytes), groups, contents };
     parser.cursor.skip_past(b"$MeshFormat");
     parser.format()?;
     while !parser.cursor.is_at_end() {
@@ -81,24 +49,36 @@ pub fn parse(source: impl Read) -> Result<Contents> {
 }
 
 impl Parser<'_> {
+    fn version(&self) -> Version {
+        self.contents.model.version
+    }
+
     fn format(&mut self) -> Result<()> {
         let cursor = &mut self.cursor;
         let version = cursor.parsed("the version", text::parse_real)?;
-        self.is_version_4 = version == 4.1;
-        if !self.is_version_4 && !(2.0..=2.2).contains(&version) {
-            let message = format_args!("version {version} is not supported; save it as 2.2 or 4.1");
-            return Err(cursor.error(message));
-        }
+        self.contents.model.version = match version {
+            2.0..=2.2 => Version::Two,
+            4.0 => Version::FourZero,
+            4.1 => Version::FourOne,
+            _ => {
+                let advice = "save it as 2.2 or 4.1";
+                return Err(
+                    cursor.error(format_args!("version {version} is not supported; {advice}"))
+                );
+            }
+        };
+        let is_version_4 = version >= 4.0;
         let (is_binary, size) =
             (cursor.count("the file type")? != 0, cursor.count("the data size")?);
         if is_binary {
-            let size_bytes = if self.is_version_4 { size as usize } else { 4 };
+            let size_bytes = if is_version_4 { size as usize } else { 4 };
             cursor.rest_of_line();
             let one = cursor.bits(4, false, "the binary number 1")?;
-            if ![1, 1 << 24].contains(&one) || !(size == 8 || self.is_version_4 && size == 4) {
+            if ![1, 1 << 24].contains(&one) || !(size == 8 || is_version_4 && size == 4) {
                 return Err(cursor.error("the binary header is damaged; was it copied as text?"));
             }
-            cursor.binary = Some(Binary { is_big_endian: one != 1, size_bytes });
+            let id_bytes = if version == 4.1 { size_bytes } else { 4 };
+            cursor.binary = Some(Binary { is_big_endian: one != 1, size_bytes, id_bytes });
         }
         self.end_of(b"MeshFormat")
     }
@@ -120,13 +100,18 @@ impl Parser<'_> {
             return Err(self.cursor.error("partitioned meshes are not supported; save it whole"));
         }
         self.cursor.rest_of_line();
-        match (name, self.is_version_4) {
+        match (name, self.version() != Version::Two) {
             (b"PhysicalNames", _) => self.names(),
             (b"Entities", true) => self.entities(),
             (b"Nodes", true) => self.blocks("nodes", Self::node_block),
             (b"Nodes", false) => self.nodes(),
             (b"Elements", true) => self.blocks("elements", Self::element_block),
             (b"Elements", false) => self.elements(),
+            (b"Periodic", _) => {
+                let version = self.version();
+                periodic::read(&mut self.cursor, version)
+                    .map(|links| self.contents.model.links = links)
+            }
             _ if name.len() < 100 && self.cursor.skip_past(&[b"$End", name].concat()) => {
                 return Ok(());
             }
@@ -142,20 +127,19 @@ impl Parser<'_> {
             let text = match self.cursor.rest_of_line() {
                 [b'"', text @ .., b'"'] | text => text.to_vec(),
             };
-            self.contents.names.push(Name { dimension, tag, text });
+            self.contents.model.names.push(Name { dimension, tag, text });
         }
         Ok(())
     }
 
     fn entities(&mut self) -> Result<()> {
-        let cursor = &mut self.cursor;
+        let (is_newest, cursor) = (self.version() == Version::FourOne, &mut self.cursor);
         let counts: Result<Vec<_>> = (0..4).map(|_| cursor.size("a number of entities")).collect();
         for (dimension, count) in (0..).zip(counts?) {
             for _ in 0..count {
                 let tag = cursor.integer("an entity")?;
-                for _ in 0..if dimension == 0 { 3 } else { 6 } {
-                    cursor.real("a coordinate of an entity")?;
-                }
+                let low = position(cursor)?;
+                let high = if dimension == 0 && is_newest { low } else { position(cursor)? };
                 let count = cursor.size("a number of physical tags")?;
                 if count > MAX_GROUPS {
                     return Err(
@@ -167,12 +151,14 @@ impl Parser<'_> {
                 let mut groups = (0..count).map(group).collect::<Result<Vec<_>>>()?;
                 groups.sort_unstable();
                 groups.dedup();
-                self.entities.insert((dimension, tag), groups);
-                if dimension > 0 {
-                    for _ in 0..cursor.size("a number of bounding entities")? {
-                        cursor.integer("a bounding entity")?;
-                    }
-                }
+                let groups = self.contents.group_sets.insert_full(groups).0;
+                self.groups.insert((dimension, tag), groups);
+                let count =
+                    if dimension > 0 { cursor.size("a number of bounding entities")? } else { 0 };
+                let boundary =
+                    memory::collect((0..count).map(|_| cursor.integer("a bounding entity")))?;
+                let entity = Entity { extent: [low, high], boundary };
+                self.contents.model.entities.insert((dimension, tag), entity);
             }
         }
         Ok(())
@@ -185,12 +171,18 @@ impl Parser<'_> {
     ) -> Result<()> {
         let (blocks, due) =
             (self.cursor.size("the number of blocks")?, self.cursor.size("a total")?);
-        self.cursor.size("the smallest id").and_then(|_| self.cursor.size("the largest id"))?;
+        let is_newest = self.version() == Version::FourOne;
+        if is_newest {
+            self.cursor.size("the smallest id").and_then(|_| self.cursor.size("the largest id"))?;
+        }
         let mut total = 0_i64;
         for _ in 0..blocks {
             let mut next = || self.cursor.integer("the header of a block");
-            let (header, count) =
+            let (mut header, count) =
                 ([next()?, next()?, next()?], self.cursor.size("a block's length")?);
+            if !is_newest {
+                header.swap(0, 1);
+            }
             block(self, header, count)?;
             total = total.saturating_add(count);
         }
@@ -200,17 +192,28 @@ impl Parser<'_> {
         }
     }
 
-    fn node_block(&mut self, [dimension, _, parametric]: [i32; 3], count: i64) -> Result<()> {
-        let ids: Result<Vec<_>> =
-            (0..count).map(|_| self.cursor.size("the id of a node")).collect();
-        let parameters = if parametric != 0 { dimension } else { 0 };
-        for id in ids? {
-            let position = self.cursor.record(|cursor| {
+    fn node_block(&mut self, [dimension, entity, parametric]: [i32; 3], count: i64) -> Result<()> {
+        // Version 4.1 has the ids first, and 4.0 each with its position.
+        let listed = if self.version() == Version::FourOne { count } else { 0 };
+        let ids = memory::collect((0..listed).map(|_| self.cursor.id("the id of a node")))?;
+        let parameters =
+            if parametric != 0 && (dimension < 3 || listed > 0) { dimension } else { 0 };
+        for index in 0..count {
+            let (id, position) = self.cursor.record(|cursor| {
+                let id = match ids.get(index as usize) {
+                    Some(&id) => id,
+                    None => cursor.id("the id of a node")?,
+                };
                 let position = position(cursor)?;
                 (0..parameters).try_for_each(|_| cursor.real("a parameter").map(drop))?;
-                Ok(position)
+                Ok((id, position))
             })?;
             self.add_node(id, position)?;
+            if dimension < 3 {
+                let homes = &mut self.contents.model.homes;
+                homes.try_reserve(1).map_err(exhausted)?;
+                homes.insert(id, (dimension, entity));
+            }
         }
         Ok(())
     }
@@ -218,7 +221,7 @@ impl Parser<'_> {
     fn nodes(&mut self) -> Result<()> {
         for _ in 0..self.counted("the number of nodes")? {
             let node =
-                |cursor: &mut Cursor| Ok((cursor.size("the id of a node")?, position(cursor)?));
+                |cursor: &mut Cursor| Ok((cursor.id("the id of a node")?, position(cursor)?));
             let (id, position) = self.cursor.record(node)?;
             self.add_node(id, position)?;
         }
@@ -233,6 +236,7 @@ impl Parser<'_> {
     }
 
     fn add_node(&mut self, id: i64, position: [f64; 3]) -> Result<()> {
+        self.contents.nodes.try_reserve(1).map_err(exhausted)?;
         let fault = match self.contents.nodes.insert(id, position) {
             _ if !position.iter().all(|x| x.is_finite()) => "has a NaN or an infinity",
             Some(other) if other != position => "is given twice",
@@ -242,12 +246,16 @@ impl Parser<'_> {
     }
 
     fn element_block(&mut self, [dimension, entity, kind]: [i32; 3], count: i64) -> Result<()> {
-        let groups = self.entities.get(&(dimension, entity)).cloned().unwrap_or_default();
+        let groups = match self.groups.get(&(dimension, entity)) {
+            Some(&groups) => groups,
+            None => self.contents.group_sets.insert_full(Vec::new()).0,
+        };
         for _ in 0..count {
-            self.contents.records.push(self.cursor.record(|cursor| {
-                let id = cursor.size("the id of an element")?;
-                element(cursor, id, kind, entity, groups.clone())
-            })?);
+            let record = self.cursor.record(|cursor| {
+                let id = cursor.id("the id of an element")?;
+                element::read(cursor, id, kind, entity, groups)
+            })?;
+            memory::push(&mut self.contents.records, record)?;
         }
         Ok(())
     }
@@ -263,50 +271,24 @@ impl Parser<'_> {
                 run = (kind(cursor)?, cursor.size("a number of elements")?, tag_count(cursor)?);
             }
             run.1 -= 1;
-            self.contents.records.push(cursor.record(|cursor| {
-                let id = cursor.size("the id of an element")?;
+            let record = cursor.record(|cursor| {
+                let id = cursor.id("the id of an element")?;
                 let (kind, tags) = match cursor.binary {
                     Some(_) => (run.0, run.2),
                     None => (kind(cursor)?, tag_count(cursor)?),
                 };
-                let tags =
-                    (0..tags).map(|_| cursor.integer("a tag")).collect::<Result<Vec<_>>>()?;
+                let tags = memory::collect((0..tags).map(|_| cursor.integer("a tag")))?;
                 let group = tags.first().map(|tag| tag.saturating_abs()).filter(|&tag| tag != 0);
-                element(cursor, id, kind, tags.get(1).copied().unwrap_or(0), Vec::from_iter(group))
-            })?);
+                let groups = self.contents.group_sets.insert_full(Vec::from_iter(group)).0;
+                element::read(cursor, id, kind, tags.get(1).copied().unwrap_or(0), groups)
+            })?;
+            memory::push(&mut self.contents.records, record)?;
         }
         Ok(())
     }
 }
 
 fn position(cursor: &mut Cursor) -> Result<[f64; 3]> {
-    let mut next = || cursor.real("a coordinate of a node");
+    let mut next = || cursor.real("a coordinate");
     Ok([next()?, next()?, next()?])
-}
-
-fn element(
-    cursor: &mut Cursor,
-    id: i64,
-    kind: i32,
-    entity: i32,
-    groups: Vec<i32>,
-) -> Result<Record> {
-    let Some(dimension) = ELEMENT_TYPES.iter().position(|&known| known == kind.into()) else {
-        let name = match kind {
-            3 => "a quadrangle",
-            5 => "a hexahedron",
-            6 => "a prism",
-            7 => "a pyramid",
-            8..=14 | 16..=19 => "of second order",
-            _ => "of another shape or order",
-        };
-        return Err(cursor.error(format_args!(
-            "element {id} is {name} (type {kind}), which is unsupported; mesh with linear triangles or tetrahedra"
-        )));
-    };
-    let mut nodes = [0; 4];
-    for node in &mut nodes[..=dimension] {
-        *node = cursor.size("a node of an element")?;
-    }
-    Ok(Record { id, entity, groups, nodes, count: dimension + 1 })
 }

@@ -160,7 +160,7 @@ fn separator<'a>(
         return Ok(b'\t');
     }
     let is_within = |word: &[u8]| !word.starts_with(b",") && !word.ends_with(b",");
-    if words(first).nth(1).is_some() && words(first).all(is_within) && !first.contains(&b'(') {
+    if words(first).nth(1).is_some() && words(first).all(is_within) {
         let is_one_word = |cell| words(cell).count() == 1;
         let has_tabs = first.trim_ascii_end().split(|&byte| byte == b'\t').all(is_one_word);
         let is_label = !begins_like_number(first) && has(first, b',');
