@@ -37,6 +37,12 @@ struct Flags {
     /// Transmit by L2 projection in place of interpolation
     #[arg(long)]
     projection: bool,
+    /// Transmit by the dual mortar method in place of interpolation
+    #[arg(long, conflicts_with = "projection")]
+    mortar: bool,
+    /// More cells along an edge of the fine part, so that the meshes are not nested
+    #[arg(long, default_value_t = 0)]
+    extra_cells: u16,
     #[arg(long, value_enum, default_value = "gdsw")]
     preconditioner: Preconditioner,
     #[arg(long, default_value_t = 16)]
@@ -55,13 +61,21 @@ fn main() -> ExitCode {
 }
 
 fn solve(comm: &Comm, flags: &Flags) -> Result<Value> {
-    let cells = [usize::from(flags.ratio), 1].map(|ratio| ratio * usize::from(flags.cells));
+    let coarse = usize::from(flags.cells);
+    let cells = [usize::from(flags.ratio) * coarse + usize::from(flags.extra_cells), coarse];
     let parts = Parts::new(comm, &halves(flags.dimension.into(), cells), flags.problem)?;
 
     // The fine side follows the coarse one.
-    let scheme = if flags.projection { Scheme::Projection } else { Scheme::Interpolation };
+    let scheme = match (flags.mortar, flags.projection) {
+        (true, _) => Scheme::Mortar,
+        (_, true) => Scheme::Projection,
+        _ => Scheme::Interpolation,
+    };
     let mut coupling = Coupling::new(comm);
     coupling.add_interface(&parts.side(FINE_SIDE), &parts.side(COARSE_SIDE), scheme, 1e-9)?;
+    if comm.rank() == 0 {
+        coupling.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    }
     let matrix = CoupledMatrix::new(
         &coupling,
         &parts.ids,

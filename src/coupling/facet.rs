@@ -64,6 +64,14 @@ impl Facet {
         Bounds::of(self.corners().iter().copied())
     }
 
+    /// Its length or its area.
+    pub fn measure(&self) -> f64 {
+        match self.is_segment() {
+            true => distance(self.corners[0], self.corners[1]),
+            false => distance(self.normal(), [0.0; 3]) / 2.0,
+        }
+    }
+
     /// Of a polygon, and twice as long as its area.
     fn normal(&self) -> Point {
         let [a, b, c, _] = self.corners;

@@ -3,6 +3,8 @@
 mod chains;
 mod facet;
 mod matrix;
+mod overlaps;
+mod rim;
 mod side;
 mod ties;
 mod transmission;
@@ -27,6 +29,7 @@ pub struct Coupling {
     comm: Comm,
     links: Vec<Link>,
     interfaces: u64,
+    warnings: Vec<String>,
 }
 
 /// An entry of `Tᴰ` with the one opposite in `Tᴺ`.
@@ -42,7 +45,7 @@ struct Link {
 impl Coupling {
     /// Without any interface.
     pub fn new(comm: &Comm) -> Self {
-        Self { comm: comm.clone(), links: Vec::new(), interfaces: 0 }
+        Self { comm: comm.clone(), links: Vec::new(), interfaces: 0, warnings: Vec::new() }
     }
 
     /// Builds `Tᴰ` from the facets that the ranks have of two sides; `Tᴺ` is its transpose. The
@@ -58,8 +61,17 @@ impl Coupling {
         scheme: Scheme,
         tolerance: f64,
     ) -> Result<()> {
-        let weights = transmission::build(&self.comm, dirichlet, neumann, scheme, tolerance)?;
-        self.add_weights(&weights, None)
+        let (weights, warning) =
+            transmission::build(&self.comm, dirichlet, neumann, scheme, tolerance)?;
+        self.add_weights(&weights, None)?;
+        self.warnings.extend(warning.map(|text| format!("interface {}: {text}", self.interfaces)));
+        Ok(())
+    }
+
+    /// A line for each interface whose [`Scheme`] is inexact because its sides are not nested. They
+    /// count the interfaces from 1, and are the same on all ranks.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// An interface whose matrices are given, as `(row id, column id, weight)`, on any ranks. The

@@ -27,7 +27,7 @@ typedef struct unke_side {
   const void* corners; /* Positions among the nodes */
 } unke_side;
 
-enum unke_scheme { UNKE_INTERPOLATION = 0, UNKE_PROJECTION = 1 };
+enum unke_scheme { UNKE_INTERPOLATION = 0, UNKE_PROJECTION = 1, UNKE_MORTAR = 2 };
 
 /* The Dirichlet side should be the finer. It is an error if one of its nodes, or the middle of
  * a facet, is farther than `tolerance` from the other. A row on several Dirichlet sides follows the

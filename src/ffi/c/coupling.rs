@@ -118,7 +118,9 @@ extern "C" fn unke_add_interface(
             )
         };
         let (dirichlet, neumann) = (read(dirichlet, "dirichlet")?, read(neumann, "neumann")?);
-        let known = [Scheme::Interpolation, Scheme::Projection].get(scheme as usize).copied();
+        let known = [Scheme::Interpolation, Scheme::Projection, Scheme::Mortar]
+            .get(scheme as usize)
+            .copied();
         let scheme = comm.agree(known.ok_or_else(|| error!(Parameter, "{scheme} is no scheme")))?;
         handle.change_coupling(|coupling| {
             coupling.add_interface(&dirichlet, &neumann, scheme, tolerance)
