@@ -1,10 +1,14 @@
-//! Whatever reads as a mesh is refused or coarsened.
+//! Whatever reads as a mesh is refused, or coarsened and written.
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    if let Ok(file) = unke::io::Gmsh::from_reader(bytes)
+    if let Ok(mut file) = unke::io::Gmsh::from_reader(bytes)
         && let Ok(coarse) = file.mesh.coarsen(&unke::Comm::serial(), None)
     {
         assert!(coarse.cells().len() <= file.mesh.cells().len());
+        file.mesh = coarse;
+        if let Err(error) = file.write("/dev/null") {
+            assert_eq!(error.kind(), unke::ErrorKind::Input);
+        }
     }
 });

@@ -120,6 +120,38 @@ fn the_shape_stays_and_the_ranks_change_nothing() {
 }
 
 #[test]
+fn cells_may_list_their_vertices_in_any_order_but_not_be_tangled() {
+    on_one_and_three_ranks(|comm| {
+        for boxes in [&[8, 8][..], &[5, 5, 5]] {
+            // Along the diagonals of boxes, half of the cells are clockwise.
+            let coarsened = |draft: &Draft| {
+                let mut mesh = SimplexMesh::new(boxes.len());
+                (1..).zip(&draft.points).for_each(|(id, at)| mesh.add_vertex(id, at));
+                for (id, cell) in (1..).zip(&draft.cells) {
+                    mesh.add_element(id, &Vec::from_iter(cell.iter().map(|&at| at as i64 + 1)), 1);
+                }
+                mesh.scatter(comm)?.coarsen(comm, None)?.gather(comm)
+            };
+            let mut draft = Draft::grid(boxes, 0.1);
+            let coarse = coarsened(&draft).unwrap();
+            if comm.rank() == 0 {
+                let (before, after) = (audit(&draft.finish(|at| at, |_| 1)), audit(&coarse));
+                assert!(before.skin == after.skin && 2 * after.removable <= before.removable);
+                assert!((after.volumes[&1] - 1.0).abs() < 1e-12);
+            }
+            let is_inner = |at: &&mut Point| at[..boxes.len()].iter().all(|x| x % 1.0 != 0.0);
+            draft.points.iter_mut().find(is_inner).unwrap()[0] += 0.45;
+            assert_fails(
+                comm,
+                coarsened(&draft),
+                ErrorKind::Input,
+                &["tangled", "overlaps element"],
+            );
+        }
+    });
+}
+
+#[test]
 fn other_projects_meshes_are_coarsened() {
     let Some(folder) = shared_data("meshes") else { return };
     on_one_and_three_ranks(|comm| {
@@ -178,7 +210,6 @@ fn a_bad_element_is_named_on_every_rank() {
                 assert_fails(comm, mesh.coarsen(comm, None), ErrorKind::Input, words);
             };
             let changed = |change: fn(&mut Vec<i64>)| with(own.clone(), change);
-            fails(&[(victim.id(), &changed(|corners| corners.swap(0, 1)))], &[&name, "inverted"]);
             fails(
                 &[(victim.id(), &changed(|corners| corners[0] = corners[1]))],
                 &[&name, "degenerate"],

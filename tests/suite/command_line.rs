@@ -11,7 +11,7 @@ use crate::models::brick::Clamped;
 use crate::models::stokes::{Flow, Stokes};
 use crate::support::*;
 
-const RANKS: &[usize] = if cfg!(feature = "mpi") { &[1, 3] } else { &[1] };
+pub const RANKS: &[usize] = if cfg!(feature = "mpi") { &[1, 3] } else { &[1] };
 
 pub struct Outcome {
     pub status: i32,

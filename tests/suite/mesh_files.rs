@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 use unke::io::{Gmsh, write_vtu};
-use unke::{Comm, Field, MultiVector, Space};
+use unke::{Comm, Field, MultiVector, SimplexMesh, Space};
 
 use crate::coarsening::assert_coarser;
 use crate::command_line::unke;
@@ -66,9 +66,14 @@ fn all_forms() -> Vec<Vec<u8>> {
     let nodes =
         "t 5\ni 1 | d 0 0 0\ni 2 | d 1 0 0\ni 3 | d 1 1 0\ni 4 | d 0 1 0\ni 50 | d 0.5 0.5 0";
     let elements = "t 6\ni 1 2 2 1 7 3 1 2 1 8 3 1 2\ni 2 4 2 2 5 1 1 2 50 3 5 1 2 3 50 4 5 1 3 4 50 5 5 1 4 1 50";
-    let mut forms = vec![SQUARE_2.as_bytes().to_vec(), encode("4.1", &SQUARE_4, None)];
+    let mut forms = vec![
+        SQUARE_2.as_bytes().to_vec(),
+        encode("4.1", &SQUARE_4, None),
+        encode("4", &SQUARE_40[..3], None),
+    ];
     for is_big in [false, true] {
         forms.push(encode("2.2", &[("Nodes", nodes), ("Elements", elements)], Some((8, is_big))));
+        forms.push(encode("4.0", &SQUARE_40[..3], Some((8, is_big))));
         forms.extend([4, 8].map(|size| encode("4.1", &SQUARE_4, Some((size, is_big)))));
     }
     forms
@@ -92,7 +97,13 @@ fn every_version_and_way_of_saving_reads_alike() {
 
     let clockwise =
         [("1 2 50", "2 1 50"), ("2 3 50", "3 2 50"), ("3 4 50", "4 3 50"), ("4 1 50", "1 4 50")];
+    let second_order = SQUARE_2
+        .replace("$Nodes\n5", "$Nodes\n6\n9 0.5 0.1 0")
+        .replace("1 1 2 7 3 1 2", "1 8 2 7 3 1 2 9")
+        .replace("2 2 2 5 1 1 2 50", "2 9 2 5 1 1 2 50 9 9 9");
     let saved = [
+        second_order,
+        SQUARE_2.replace("3 4 50", "4 3 50"),
         format!("\u{FEFF}{}", SQUARE_2.replace('\n', " \r\n\r\n")),
         SQUARE_2.replace('\n', "\r").replace("0.5 0.5", "5.0D-01\t+.5"),
         format!("$Comments\n$Nodes?\n$EndComments\n{SQUARE_2}$NodeData\n1\n$EndNodeData"),
@@ -117,7 +128,7 @@ fn faults_are_reported_with_their_place() {
         ("0.5 0.5 0", "0.5 0.5 1", "element 2 leaves the plane"),
         ("4 0 1 0", "3 0 1 0", "line 13: node 3 is given twice"),
         ("$Nodes\n5", "$Nodes\n1000000000000", "line 15: there is \"$EndNodes\""),
-        ("2.2 0 8", "4.0 0 8", "line 2: version 4 is not supported"),
+        ("2.2 0 8", "3.0 0 8", "line 2: version 3 is not supported"),
         ("$MeshFormat", "solid", "no Gmsh file"),
     ];
     for (from, to, message) in cases {
@@ -159,7 +170,7 @@ proptest! {
     #![proptest_config(seeded(2000))]
 
     #[test]
-    fn a_damaged_mesh_is_refused_or_coarsened(form in 0..8_usize, at: prop::sample::Index, byte: u8) {
+    fn a_damaged_mesh_is_refused_or_coarsened(form in 0..11_usize, at: prop::sample::Index, byte: u8) {
         let file = with(all_forms().swap_remove(form), |file| *at.get_mut(file) = byte);
         if let Ok(fine) = Gmsh::from_reader(&file[..]).map(|file| file.mesh)
             && let Ok(coarse) = fine.coarsen(&Comm::serial(), None)
@@ -184,9 +195,9 @@ fn the_command_writes_the_same_file_on_any_ranks() {
         assert!(std::fs::read(path("other.msh")).unwrap() == first);
     }
 
-    std::fs::write(path("bad.msh"), SQUARE_2.replace("3 4 50", "4 3 50")).unwrap();
+    std::fs::write(path("bad.msh"), SQUARE_2.replace("0.5 0.5", "0.5 1.5")).unwrap();
     let failed = unke(folder.path(), 1, "coarsen bad.msh --output out.msh");
-    assert!(failed.status == 2 && failed.errors.contains("bad.msh: element 4 is inverted"));
+    assert!(failed.status == 2 && failed.errors.contains("bad.msh: the mesh is tangled"));
     assert!(std::fs::read(path("out.msh")).unwrap() == first);
 }
 
@@ -211,4 +222,64 @@ fn a_vtu_file_has_all_cells_and_keeps_names_as_text() {
         assert!(words(name) == words("Points") && words(name).len() >= 3 * whole.vertices().len());
         assert_eq!([words("x").len(), words("types").len()], [whole.cells().len(); 2]);
     });
+}
+
+/// [`SQUARE_4`] in version 4.0, which has ids as `int`, and a link from its right to its left.
+const SQUARE_40: [(&str, &str); 4] = [
+    (
+        "Entities",
+        "s 1 1 1 0\ni 9 | d 0 0 0 0 0 0 | s 0\ni 3 | d 0 0 0 1 0 0 | s 2 | i 7 -8 | s 0\ni 1 | d 0 0 0 1 1 0 | s 1 | i 5 | s 1 | i 3",
+    ),
+    (
+        "Nodes",
+        "s 2 5\ni 3 1 1 | s 2\ni 1 | d 0 0 0 0\ni 2 | d 1 0 0 1\ni 1 2 0 | s 3\ni 3 | d 1 1 0\ni 4 | d 0 1 0\ni 50 | d 0.5 0.5 0",
+    ),
+    (
+        "Elements",
+        "s 2 5\ni 3 1 1 | s 1\ni 1 1 2\ni 1 2 2 | s 4\ni 2 1 2 50\ni 3 2 3 50\ni 4 3 4 50\ni 5 4 1 50",
+    ),
+    ("Periodic", "i 1\ni 1 2 4\ns 2\ni 2 1\ni 3 4"),
+];
+
+/// What is written, once it is known to read back alike.
+fn rewritten(file: &Gmsh) -> unke::Result<String> {
+    let folder = tempfile::tempdir().unwrap();
+    file.write(folder.path().join("out.msh"))?;
+    let again = Gmsh::read(folder.path().join("out.msh")).unwrap().mesh;
+    let outline = |mesh: &SimplexMesh| {
+        let elements = mesh.marks().iter().chain(mesh.cells());
+        let place = |&id: &i64| (id, mesh.position(id));
+        Vec::from_iter(
+            elements.map(|it| (it.tag(), Vec::from_iter(it.corners().iter().map(place)))),
+        )
+    };
+    assert_eq!(outline(&again), outline(&file.mesh));
+    Ok(std::fs::read_to_string(folder.path().join("out.msh")).unwrap())
+}
+
+#[test]
+fn the_version_and_the_periodic_links_are_written_as_they_came() {
+    let shift = "1.0 0.0 0.0 1.0 0.0 1.0 0.0 0.0 0.0 0.0 1.0 0.0 0.0 0.0 0.0 1.0";
+    let section = |map: &str| format!("$Periodic\n1\n1 2 4\n{map}2\n2 1\n3 4\n$EndPeriodic\n");
+    let link = format!("s 1\ni 1 2 4\ns 16 | d {shift}\ns 2\ns 2 1\ns 3 4");
+    let newest = [&SQUARE_4[..], &[("Periodic", &link)]].concat();
+    let affine = section(&format!("Affine {shift}\n"));
+    let mut cases = vec![(format!("{SQUARE_2}{affine}").into_bytes(), "2.2", affine)];
+    for binary in [None, Some((8, true))] {
+        cases.push((encode("4", &SQUARE_40, binary), "4.0", section("")));
+        cases.push((encode("4.1", &newest, binary), "4.1", section(&format!("16 {shift}\n"))));
+    }
+    for (bytes, version, periodic) in cases {
+        let mut file = Gmsh::from_reader(&bytes[..]).unwrap();
+        file.mesh = file.mesh.coarsen(&Comm::serial(), None).unwrap();
+        let text = rewritten(&file).unwrap();
+        assert!(text.starts_with(&format!("$MeshFormat\n{version} 0 8\n")), "{text}");
+        assert!(text.ends_with(&periodic) && file.mesh.cells().len() == 2, "{text}");
+    }
+
+    let to_centre = format!("{SQUARE_2}{}", section("").replace("3 4", "3 50"));
+    let mut file = Gmsh::from_reader(to_centre.as_bytes()).unwrap();
+    file.mesh = file.mesh.coarsen(&Comm::serial(), None).unwrap();
+    let refusal = rewritten(&file).unwrap_err().to_string();
+    assert!(refusal.contains("ties curve 2 to curve 4, whose node 50 is gone"), "{refusal}");
 }

@@ -100,10 +100,11 @@ impl Header {
         let values = format(last, "right-hand sides")?;
         next_line(lines, "header")?;
         let line = lines.current().to_ascii_uppercase();
-        let (letters, sizes) = line.split_at(line.len().min(3));
-        let (count, sparse_count) = match (letters[0], integers(sizes).as_deref()) {
-            (b'F', Some(&[count, ..])) => (count, None),
-            (b'M', Some(&[count, entries, ..])) => (count, Some(entries)),
+        let (letters, sizes) =
+            line.split_at(line.iter().take_while(|byte| !byte.is_ascii_digit()).count());
+        let (count, sparse_count) = match (letters.first(), integers(sizes).as_deref()) {
+            (Some(b'F'), Some(&[count, ..])) => (count, None),
+            (Some(b'M'), Some(&[count, entries, ..])) => (count, Some(entries)),
             _ => return Err(lines.error("expected F or M, and the number of right-hand sides")),
         };
         let vectors = lines.locate(Entries::new([rows, count], Symmetry::General, is_complex))?;
