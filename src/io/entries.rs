@@ -104,25 +104,32 @@ impl Entries {
 
     pub fn to_sparse<T: Scalar>(&self) -> Result<sprs::CsMat<T>> {
         let entries = self.all::<T>()?;
-        let mut offsets = memory::filled(0, self.rows + 1)?;
-        entries.clone().for_each(|(row, ..)| offsets[row + 1] += 1);
-        (0..self.rows).for_each(|row| offsets[row + 1] += offsets[row]);
+        // Each row's start is kept one place late, and moves to its end as the row is filled.
+        let mut offsets = memory::filled(0, self.rows + 2)?;
+        for &[row, column] in &self.positions {
+            offsets[row as usize + 2] += 1;
+            if self.symmetry != Symmetry::General && row != column {
+                offsets[column as usize + 2] += 1;
+            }
+        }
+        (0..=self.rows).for_each(|row| offsets[row + 1] += offsets[row]);
+        let count = offsets.pop().unwrap_or(0);
 
-        // Repeats add up in the file's order. A stable sort would keep that, but allocates.
-        let mut items = memory::filled(((0, 0), T::ZERO), offsets[self.rows])?;
-        let mut lengths = memory::filled(0_usize, self.rows)?;
+        // A key has the column, and then the file's order for repeats. A stable sort would allocate.
+        let mut items = memory::filled((0, T::ZERO), count)?;
         entries.for_each(|(row, column, value)| {
-            items[offsets[row] + lengths[row]] = ((column as u32, lengths[row] as u32), value);
-            lengths[row] += 1;
+            let next = &mut offsets[row + 1];
+            items[*next] = ((column as u64) << 32 | u64::from(*next as u32), value);
+            *next += 1;
         });
-        let mut columns = memory::with_capacity(items.len())?;
-        let mut values = memory::with_capacity(items.len())?;
+        let (mut columns, mut values) =
+            (memory::with_capacity(count)?, memory::with_capacity(count)?);
         let mut start = 0;
         for end in &mut offsets[1..] {
             let row = &mut items[start..*end];
             row.sort_unstable_by_key(|&(key, _)| key);
-            for repeats in row.chunk_by(|(a, _), (b, _)| a.0 == b.0) {
-                columns.push(repeats[0].0.0 as usize);
+            for repeats in row.chunk_by(|a, b| a.0 >> 32 == b.0 >> 32) {
+                columns.push((repeats[0].0 >> 32) as usize);
                 values.push(repeats.iter().map(|&(_, value)| value).sum());
             }
             start = std::mem::replace(end, columns.len());
@@ -140,7 +147,7 @@ impl Entries {
     }
 
     /// All `(row, column, value)`, mirror images included.
-    fn all<T: Scalar>(&self) -> Result<impl Iterator<Item = (usize, usize, T)> + Clone> {
+    fn all<T: Scalar>(&self) -> Result<impl Iterator<Item = (usize, usize, T)>> {
         ensure!(
             !(T::IS_REAL && self.is_complex),
             Input,

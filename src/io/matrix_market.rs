@@ -165,7 +165,8 @@ pub fn write_matrix_market<T: Scalar>(
 pub fn is_banner(line: &[u8]) -> bool {
     let name = line.trim_ascii().split(|&byte| byte == b'%').find(|part| !part.is_empty());
     let words = text::words(name.unwrap_or_default()).take(2).map(<[u8]>::to_ascii_lowercase);
-    words.eq([&b"matrixmarket"[..], b"matrix"]) || line.starts_with(b"%%MatrixMarket")
+    words.eq([&b"matrixmarket"[..], b"matrix"])
+        || line.windows(14).any(|part| part == b"%%MatrixMarket")
 }
 
 /// Whether the file is an array, and its field and symmetry.
@@ -246,10 +247,11 @@ fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// Also takes `3.0` and `3e0`, which array tools write for integers.
 fn parse_count(word: &[u8]) -> Option<u64> {
-    let word = str::from_utf8(word).ok()?;
-    word.parse().ok().or_else(|| {
-        parse_real(word).filter(|&real| real >= 0.0 && real.fract() == 0.0).map(|real| real as u64)
-    })
+    if word.len() < 20 && word.iter().all(u8::is_ascii_digit) {
+        return Some(word.iter().fold(0, |high, digit| 10 * high + u64::from(digit - b'0')));
+    }
+    let real = parse_real(str::from_utf8(word).ok()?)?;
+    (real >= 0.0 && real.fract() == 0.0).then_some(real as u64)
 }
 
 fn parse_index(word: Option<&[u8]>, name: &str, count: usize) -> Result<usize> {

@@ -1,7 +1,7 @@
 //! Finds out how a table is written: where its data begins, its separator, and what its columns are.
 
 use super::cells::{BLANKS, Splitter, outside_quotes, unquote};
-use super::numbers::begins_like_number;
+use super::numbers::{begins_like_number, begins_with_placeholder};
 use crate::error::{Result, ensure, error};
 use crate::io::text::{self, quoted, words};
 
@@ -31,11 +31,12 @@ pub struct Layout {
 
 fn is_comment(line: &[u8]) -> bool {
     matches!(line.trim_ascii_start(), [b'#' | b'%' | b'!', ..] | [b'/', b'/', ..])
+        && !begins_with_placeholder(line)
 }
 
 /// Those that are not blank. A spreadsheet's empty row keeps its separators, and DOS ends with Ctrl-Z.
 fn filled_lines(text: &[u8]) -> impl Iterator<Item = Line<'_>> + Clone {
-    let is_blank = |line: &[u8]| line.iter().all(|byte| b" \t,;\x1A".contains(byte));
+    let is_blank = |line: &[u8]| line.iter().all(|byte| b" \t,;\"\x1A".contains(byte));
     (1..).zip(text::split_lines(text)).filter(move |(_, line)| !is_blank(line))
 }
 
@@ -143,7 +144,19 @@ fn is_data(text: &[u8], (number, line): Line) -> bool {
     let is_outdented = |(_, next): Line| !next.starts_with(b"\t");
     let has_gap =
         || line.starts_with(b"\t") && data(text, number + 1).next().is_some_and(is_outdented);
+    // A first row whose first cell is damaged must not pass for a heading.
+    let others = || line.split(|byte| b",;|\t".contains(byte)).skip(1);
+    let has_decimals =
+        others().all(begins_like_number) && others().any(|cell| cell.contains(&b'.'));
+    let has_no_letters = str::from_utf8(line).is_ok_and(|line| {
+        line.contains(char::is_numeric)
+            && !line.contains(char::is_alphabetic)
+            && others().count() == 0
+    });
     begins_like_number(line) && !line.starts_with(b"\"\"") && !has_gap()
+        || begins_with_placeholder(line)
+        || has_decimals
+        || has_no_letters && !line.starts_with(b"\t")
 }
 
 fn separator<'a>(

@@ -20,6 +20,14 @@ pub fn begins_like_number(text: &[u8]) -> bool {
         || ["nan", "inf"].iter().any(|name| word.eq_ignore_ascii_case(name.as_bytes()))
 }
 
+/// Whether the first cell is what a spreadsheet or R writes for a missing number.
+pub fn begins_with_placeholder(line: &[u8]) -> bool {
+    let cell = line.split(|byte| b",;|\t".contains(byte)).next().unwrap_or_default();
+    let names =
+        ["NA", "N/A", "null", "None", "#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?"];
+    names.iter().any(|name| cell.eq_ignore_ascii_case(name.as_bytes()))
+}
+
 /// Reads cells, and keeps what they show about the file.
 #[derive(Default)]
 pub struct Numbers {
