@@ -37,6 +37,7 @@ configure_file(cmake/unke.pc.in unke.pc @ONLY)
 install(FILES "${CMAKE_CURRENT_BINARY_DIR}/unke.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
 
 unke_find_dealii(GLOBAL)
+include(cmake/UnkePetsc.cmake)
 
 if(NOT UNKE_WITH_TRILINOS)
   return()

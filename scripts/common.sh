@@ -5,7 +5,10 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
 
 # The features of the CMake build. With any others, cargo would compile the crate again.
-CARGO_FLAGS=(--release --locked --workspace --features "mpi,bridge,zoltan")
+CARGO_FLAGS=(--release --locked --workspace --exclude unke-python --features "mpi,bridge,zoltan")
+
+# shellcheck disable=SC2034 # The scripts use it.
+FENICSX_PACKAGES=(python3-dolfinx python3-dolfinx-real python3-petsc4py-real python3-dev)
 
 # Installs those of the given Debian packages that are missing.
 install_packages() {
@@ -29,7 +32,8 @@ install_packages() {
 # Installs what a build needs, and configures it in build/.
 prepare() {
   install_packages build-essential cmake pkg-config libclang-dev \
-    gfortran libopenmpi-dev openmpi-bin trilinos-all-dev libptscotch-dev libdeal.ii-dev libgmsh-dev
+    gfortran libopenmpi-dev openmpi-bin trilinos-all-dev libptscotch-dev libdeal.ii-dev libgmsh-dev \
+    libpetsc-real-dev
   if ! command -v cargo >/dev/null; then
     echo "Installing Rust with rustup" >&2
     install_packages curl ca-certificates
@@ -58,4 +62,11 @@ build_rust_example() {
 # Where a built Rust example is.
 rust_example() {
   realpath "${CARGO_TARGET_DIR:-target}/release/examples/$1"
+}
+
+# Installs the Python package into build/python, which also sees Debian's packages.
+build_python() {
+  install_packages python3-venv python3-scipy python3-pytest
+  /usr/bin/python3 -m venv --system-site-packages build/python
+  build/python/bin/pip install --quiet ./python
 }

@@ -51,7 +51,8 @@ impl Error {
         Self { kind: ErrorKind::Internal, message, is_out_of_memory: true }
     }
 
-    pub(crate) fn is_out_of_memory(&self) -> bool {
+    /// Whether memory, or [`Options::memory_limit`](crate::Options::memory_limit), did not suffice.
+    pub fn is_out_of_memory(&self) -> bool {
         self.is_out_of_memory
     }
 

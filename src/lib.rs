@@ -34,6 +34,10 @@
 //! - `mpi`, on by default: `Comm::from_mpi`. Without it, one process with threads.
 //! - `zoltan`: subregions from Zoltan's PHG, in parallel, rather than from METIS on one rank.
 
+#[cfg(doctest)]
+#[doc = concat!(include_str!("../docs/getting-started.md"), include_str!("../docs/rust.md"))]
+struct Manual;
+
 mod aggregation;
 mod coarse;
 mod comm;

@@ -55,7 +55,7 @@ endwhile()
 # Always the release profile: an unoptimized factorization is of no use even for debugging a host.
 add_custom_target(unke_cargo ALL
   COMMAND "${CMAKE_COMMAND}" -E env ${environment}
-    "${CARGO}" build --release --locked --workspace --features ${features} --target-dir "${UNKE_CARGO_TARGET_DIR}"
+    "${CARGO}" build --release --locked --workspace --exclude unke-python --features ${features} --target-dir "${UNKE_CARGO_TARGET_DIR}"
   ${copy_commands}
   BYPRODUCTS ${byproducts}
   WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"

@@ -20,10 +20,29 @@ add_test_program(c_tests LIBRARIES unke::unke
 # Only malloc can be watched, so one more run, and the one on three ranks, have all blocks come from it.
 add_test(NAME c_tests_with_malloc COMMAND "${mpirun}" -np 1 $<TARGET_FILE:c_tests>)
 set_tests_properties(c_tests_with_malloc c_tests_on_3 PROPERTIES ENVIRONMENT UNKE_ALLOCATOR=system)
+
+find_package(OpenMP REQUIRED COMPONENTS CXX)
+add_executable(guest c/guest.cpp)
+target_link_libraries(guest PRIVATE unke::unke OpenMP::OpenMP_CXX)
+function(add_guest_tests ranks)
+  foreach(case IN LISTS ARGN)
+    add_test(NAME guest_${case}_on_${ranks} COMMAND "${mpirun}" -np ${ranks} $<TARGET_FILE:guest> ${case})
+  endforeach()
+endfunction()
+add_guest_tests(1 signals memory single_thread_level bound_host one_thread host_threads reports)
+add_guest_tests(3 memory lone_option failing_sends unreachable_ranks reports)
+set_tests_properties(guest_bound_host_on_1 PROPERTIES ENVIRONMENT "OMP_PROC_BIND=true;OMP_PLACES=threads")
+set_tests_properties(guest_unreachable_ranks_on_3 PROPERTIES
+  PASS_REGULAR_EXPRESSION "unke_set_option and others unke_set_rows[^\n]*aborting")
+
 add_test_program(fortran_test LIBRARIES unke::unke SOURCES ../include/unke/unke.f90 c/fortran.f90)
 add_test(NAME c_poisson_under_valgrind COMMAND "${root}/cpp/tests/c/memcheck" $<TARGET_FILE:c-poisson> 90)
 add_test(NAME installed_package
   COMMAND "${root}/cpp/tests/package/check" "${PROJECT_BINARY_DIR}" "${CMAKE_CURRENT_BINARY_DIR}/package")
+
+if(TARGET unke::petsc)
+  add_subdirectory(petsc)
+endif()
 
 if(TARGET unke::dealii)
   add_test_program(dealii_tests LIBRARIES unke::dealii

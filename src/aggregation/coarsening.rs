@@ -16,6 +16,7 @@ use super::tentative::Tentative;
 use super::vertices::interpolation;
 use crate::comm::Address;
 use crate::error::{Result, ensure, error};
+use crate::indices::NONE;
 use crate::jagged::Jagged;
 use crate::linalg::{DistributedMatrix, Numbering, Pattern};
 use crate::threads::Threads;
@@ -39,6 +40,20 @@ pub struct Coarse {
     pub values: Vec<f64>,
     /// As [`coarsen`] takes it.
     pub null_space: Vec<f64>,
+    /// The node of `pattern` that each fine node belongs to, or `NONE`.
+    of_node: Option<Vec<u32>>,
+}
+
+impl Coarse {
+    /// The aggregates of the first so many fine `nodes`, numbered across the ranks. Collective.
+    pub fn homes(&self, nodes: usize) -> Option<Vec<u32>> {
+        let (of_node, count) = (self.of_node.as_ref()?, self.pattern.owned_nodes());
+        let first = self.pattern.comm.sum_below(count);
+        let own: Vec<_> = (first..first + count).map(|number| number as u32).collect();
+        let numbers = self.pattern.with_ghosts(&own);
+        let number = |&local: &u32| numbers.get(local as usize).copied().unwrap_or(NONE);
+        Some(of_node[..nodes].iter().map(number).collect())
+    }
 }
 
 macro_rules! shapes {
@@ -88,10 +103,10 @@ fn sized<const S: usize, const M: usize>(
     };
 
     let Aggregates { roots, numbering, of_node } = aggregates;
-    drop((strength, of_node, tentative.blocks));
+    drop((strength, tentative.blocks));
     let (stage, coarse) = project((pattern, values), (r, p), (roots, numbering), lines, threads)?;
     let null_space = tentative.coarse_null_space.into_flattened().into_flattened();
-    Ok((stage, Coarse { null_space, ..coarse }))
+    Ok((stage, Coarse { null_space, of_node: Some(of_node), ..coarse }))
 }
 
 /// For scalars, with the `weights` of the vertices in each row. Collective.
@@ -136,7 +151,7 @@ fn project<const S: usize, const M: usize>(
     let sweeps = Box::new(GaussSeidel::new(pattern, matrix, lines, threads)?);
     let stage = Stage::new([pattern, &next], sweeps, r, p);
     let values = blocks.into_flattened().into_flattened();
-    Ok((stage, Coarse { pattern: next, values, null_space: Vec::new() }))
+    Ok((stage, Coarse { pattern: next, values, null_space: Vec::new(), of_node: None }))
 }
 
 /// Symmetric Gauss-Seidel on single rows: a cycle without a coarse space. Collective.

@@ -33,7 +33,8 @@ HIDDEN handler signal(int number, handler new_handler) {
   return install(number, new_handler, SA_RESTART);
 }
 
-/* What glibc's headers call `signal` in a program that asks for a strict standard, as METIS does. */
+/* What glibc's headers call `signal` in a program that asks for a strict standard, as METIS does.
+ */
 HIDDEN handler __sysv_signal(int number, handler new_handler) {
   return install(number, new_handler, SA_RESETHAND | SA_NODEFER);
 }

@@ -16,4 +16,4 @@ mod vtu;
 pub use gmsh::Gmsh;
 pub use matrix_file::MatrixFile;
 pub use matrix_market::{MatrixMarket, write_matrix_market};
-pub use vtu::{write_mesh_vtu, write_vtu};
+pub use vtu::{write_mesh_vtu, write_points_vtu, write_vtu};

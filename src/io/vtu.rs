@@ -12,6 +12,7 @@ use crate::mesh::{Place, Simplex, SimplexMesh, Space};
 
 /// VTK's numbers for a triangle and a tetrahedron.
 const CELL_TYPES: [u8; 2] = [5, 10];
+const VERTEX: u8 = 1;
 
 /// Writes the cells of all ranks with their tags into one file, whole or not at all. Collective.
 ///
@@ -48,8 +49,7 @@ pub fn write_vtu(
             true => x.values()[space.cell_rows(cell)[first + node * width + component]],
             false => 0.0,
         };
-        // ParaView's vectors have three components.
-        let shown = if width == 2 { 3 } else { width };
+        let shown = shown(width);
         let value = &value;
         if field.places.contains(&Place::Vertices) {
             let at_point = |&(cell, corner): &_| (0..shown).map(move |at| value(cell, corner, at));
@@ -66,6 +66,41 @@ pub fn write_vtu(
         first += nodes * width;
     }
     piece.write(space.comm(), path.as_ref())
+}
+
+/// Writes points that have no cells, with some named `fields`. Both those and the `coordinates` have a
+/// row for each point and a column for each component.
+///
+/// # Errors
+/// If the sizes do not fit, or the file cannot be written.
+pub fn write_points_vtu(
+    path: impl AsRef<Path>,
+    coordinates: &MultiVector<f64>,
+    fields: &[(String, MultiVector<f64>)],
+) -> Result<()> {
+    let count = coordinates.rows();
+    ensure!(
+        coordinates.columns() <= 3 && fields.iter().all(|(_, field)| field.rows() == count),
+        Input,
+        "mismatched sizes: there must be up to three coordinates, and a row of each field, for each point"
+    );
+    let padded = |name: &str, table: &MultiVector<f64>, width: usize| {
+        let value = |at: usize| match at % width {
+            column if column < table.columns() => table.column(column)[at / width],
+            _ => 0.0,
+        };
+        array("Float64", name, width, (0..count * width).map(value))
+    };
+    let data: String =
+        fields.iter().map(|(name, field)| padded(name, field, shown(field.columns()))).collect();
+    let points = (count, padded("Points", coordinates, 3));
+    let piece = piece(points, (VERTEX, 1, &Vec::from_iter(0..count as u32)), [&data, ""]);
+    write_pieces(path.as_ref(), [piece.as_bytes()])
+}
+
+/// ParaView's vectors have three components.
+fn shown(width: usize) -> usize {
+    if width == 2 { 3 } else { width }
 }
 
 /// One rank's cells.
@@ -98,16 +133,8 @@ impl<'a> Piece<'a> {
         let position =
             |&(cell, corner): &(usize, usize)| mesh.position(cells[cell].corners()[corner]);
         let (corners, kind) = (mesh.dimension() + 1, CELL_TYPES[mesh.dimension() - 2]);
-        format!(
-            "<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<PointData>\n{point_data}</PointData>\n\
-             <CellData>\n{cell_data}</CellData>\n<Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n</Piece>\n",
-            points.len(),
-            cells.len(),
-            array("Float64", "Points", 3, points.iter().filter_map(position).flatten()),
-            array("Int64", "connectivity", 1, connectivity.iter()),
-            array("Int64", "offsets", 1, (1..=cells.len()).map(|cell| cell * corners)),
-            array("UInt8", "types", 1, cells.iter().map(|_| kind)),
-        )
+        let positions = array("Float64", "Points", 3, points.iter().filter_map(position).flatten());
+        piece((points.len(), positions), (kind, corners, connectivity), [point_data, cell_data])
     }
 
     fn write(&self, comm: &Comm, path: &Path) -> Result<()> {
@@ -116,17 +143,34 @@ impl<'a> Piece<'a> {
             *post.to(0) = self.xml().into_bytes();
         }
         let pieces = post.deliver(comm);
-        let write = |file: &mut dyn std::io::Write| {
-            writeln!(file, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>")?;
-            writeln!(
-                file,
-                "<VTKFile type=\"UnstructuredGrid\" version=\"0.1\">\n<UnstructuredGrid>"
-            )?;
-            pieces.iter().try_for_each(|(_, piece)| file.write_all(piece))?;
-            writeln!(file, "</UnstructuredGrid>\n</VTKFile>")
-        };
-        comm.agree(if comm.rank() == 0 { text::write_file(path, write) } else { Ok(()) })
+        let write = || write_pieces(path, pieces.iter().map(|(_, piece)| &piece[..]));
+        comm.agree(if comm.rank() == 0 { write() } else { Ok(()) })
     }
+}
+
+/// Of so many points, and of cells of one kind with so many corners each.
+fn piece(
+    (points, positions): (usize, String),
+    (kind, corners, connectivity): (u8, usize, &[u32]),
+    [point_data, cell_data]: [&str; 2],
+) -> String {
+    let cells = connectivity.len() / corners;
+    format!(
+        "<Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{cells}\">\n<PointData>\n{point_data}</PointData>\n\
+         <CellData>\n{cell_data}</CellData>\n<Points>\n{positions}</Points>\n<Cells>\n{}{}{}</Cells>\n</Piece>\n",
+        array("Int64", "connectivity", 1, connectivity.iter()),
+        array("Int64", "offsets", 1, (1..=cells).map(|cell| cell * corners)),
+        array("UInt8", "types", 1, (0..cells).map(|_| kind)),
+    )
+}
+
+fn write_pieces<'a>(path: &Path, pieces: impl IntoIterator<Item = &'a [u8]>) -> Result<()> {
+    text::write_file(path, |file: &mut dyn std::io::Write| {
+        writeln!(file, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>")?;
+        writeln!(file, "<VTKFile type=\"UnstructuredGrid\" version=\"0.1\">\n<UnstructuredGrid>")?;
+        pieces.into_iter().try_for_each(|piece| file.write_all(piece))?;
+        writeln!(file, "</UnstructuredGrid>\n</VTKFile>")
+    })
 }
 
 fn array(kind: &str, name: &str, width: usize, values: impl Iterator<Item: Display>) -> String {

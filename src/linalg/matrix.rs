@@ -225,9 +225,16 @@ impl Structure {
         column_ids: &[i64],
     ) -> Result<Self> {
         Budget::default().ensure(comm, 4 * column_ids.len() + 80 * row_ids.len(), "the pattern")?;
-        let mut distinct = Interner::default();
-        let columns = column_ids.iter().map(|&id| distinct.number(id)).collect();
-        Self::new(comm, row_ids, distinct.keys(), offsets, columns)
+        // Most callers number their rows consecutively, and then only ghosts need a table.
+        let is_run = row_ids.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]));
+        let run = if is_run { row_ids } else { &[] };
+        let (first, mut others) = (run.first().copied().unwrap_or(0), Interner::default());
+        let number = |&id: &i64| match id.wrapping_sub(first) as u64 {
+            place if place < run.len() as u64 => place as u32,
+            _ => run.len() as u32 + others.number(id),
+        };
+        let columns = column_ids.iter().map(number).collect();
+        Self::new(comm, row_ids, &[run, others.keys()].concat(), offsets, columns)
     }
 
     /// From compressed rows whose `columns` are positions in `column_ids`. Collective.

@@ -57,6 +57,21 @@ impl Configuration {
     }
 }
 
+/// The keys at the top of a list that take a word or a number and have an effect: the name of each, its
+/// choices with `|` between them, and its meaning.
+#[cfg(feature = "bridge")]
+pub(crate) fn plain_keys() -> impl Iterator<Item = [String; 3]> {
+    use keys::{Effect, Kind};
+    keys::PRECONDITIONER.all().filter(|key| key.effect != Effect::Inert).filter_map(|key| {
+        let choices = match key.kind {
+            Kind::Object | Kind::List(_) | Kind::Numbered(_) | Kind::Foreign => return None,
+            Kind::Choice(words) | Kind::Open(words, _) => words.join("|"),
+            _ => String::new(),
+        };
+        Some([key.name.into(), choices, key.meaning.into()])
+    })
+}
+
 fn parse(source: impl Read) -> Result<ParameterList> {
     let mut bytes = Vec::new();
     text::decode(source)

@@ -195,13 +195,13 @@ fn matched<T: Scalar>(given: ScalarRows<'_, T>) -> Result<Assignment> {
     let numbers = given.structure.pattern.with_ghosts(&own);
     let (mut post, mut sorted) = (Post::new(), Vec::new());
     let entries = post.to(0);
-    for row in 0..rows {
+    for (row, &number) in own.iter().enumerate() {
         sorted.clear();
         sorted.extend(given.entries(row));
         sorted.sort_by_key(|entry| entry.0);
         for repeats in sorted.chunk_by(|a, b| a.0 == b.0) {
             let modulus = repeats.iter().map(|entry| entry.1).sum::<T>().modulus();
-            let entry = Entry { row: own[row], column: numbers[repeats[0].0], modulus };
+            let entry = Entry { row: number, column: numbers[repeats[0].0], modulus };
             entries.extend(modulus.is_normal().then_some(entry));
         }
     }

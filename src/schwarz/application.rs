@@ -6,12 +6,27 @@ use super::Schwarz;
 use super::analysis::Analysis;
 use crate::comm::Budget;
 use crate::error::Result;
+use crate::indices::NONE;
 use crate::linalg::{Mode, MultiVector, Operator};
 use crate::problem::Repair;
 use crate::scalar::Scalar;
 
 /// All that takes vectors is collective.
 impl<T: Scalar> Schwarz<T> {
+    /// For a picture: the subdomain that each of this rank's rows belongs to before any overlap, or
+    /// under aggregation its aggregate. A row that is in none has `None`, and so have all rows if the
+    /// finest level has neither. Collective.
+    pub fn subdomain_of_rows(&self) -> Vec<Option<usize>> {
+        let (level, rows) = (&self.analysis.level, self.user_rows());
+        let Some(homes) = level.homes() else { return vec![None; rows] };
+        let starts = level.matrix().pattern.local.starts().windows(2);
+        let of_rows =
+            homes.iter().zip(starts).flat_map(|(&home, at)| (at[0]..at[1]).map(move |_| home));
+        let mut user = MultiVector::zeros(rows, 1);
+        self.analysis.to_user.forward(&Vec::from_iter(of_rows.map(f64::from)).into(), &mut user);
+        user.values().iter().map(|&home| (home < NONE.into()).then_some(home as usize)).collect()
+    }
+
     /// The preconditioner in the level's order.
     pub(crate) fn level(&self) -> &dyn Operator<T> {
         &*self.analysis.level

@@ -46,6 +46,11 @@ pub trait Finest<T: Scalar>: Operator<T> {
         RowList::default()
     }
 
+    /// The home of each owned node, if there are several: its subdomain or aggregate, or `NONE`.
+    fn homes(&self) -> Option<Vec<u32>> {
+        None
+    }
+
     /// Only overlapping subdomains can have local problems of the user's.
     fn as_overlapping(&mut self) -> Option<&mut Level<T>> {
         None
@@ -84,6 +89,11 @@ impl<T: Scalar> Finest<T> for Level<T> {
 
     fn floating(&self) -> RowList {
         self.floating()
+    }
+
+    fn homes(&self) -> Option<Vec<u32>> {
+        let homes = &self.decomposition.homes[..self.matrix.pattern.owned_nodes()];
+        Some(homes.iter().map(|home| home.label).collect())
     }
 
     fn as_overlapping(&mut self) -> Option<&mut Level<T>> {

@@ -14,6 +14,7 @@ mod hosted;
 mod level;
 mod local_problem;
 mod null_vectors;
+mod numeric;
 mod optimized;
 mod overlapping;
 mod placed;

@@ -25,6 +25,8 @@ pub struct Pointwise {
     diagnosis: Rc<Diagnosis>,
     context: Context<f64>,
     cycle: Cycle,
+    /// The aggregate of each owned node, numbered across the ranks.
+    homes: Option<Vec<u32>>,
     /// Whether the cycle has all its levels.
     is_complete: bool,
     verdict: Option<Failed>,
@@ -49,6 +51,7 @@ impl Pointwise {
             diagnosis,
             context,
             cycle,
+            homes: None,
             is_complete: false,
             verdict: None,
         }
@@ -86,6 +89,9 @@ impl Pointwise {
             };
             if let Some(above) = self.cycle.stages.last_mut() {
                 above.repeat_with = coarser.take().filter(|_| fine.is_visited_twice);
+            }
+            if self.cycle.stages.is_empty() {
+                self.homes = coarse.homes(finest.pattern.owned_nodes());
             }
             self.cycle.stages.push(stage);
             let Coarse { pattern, values, .. } = &coarse;
@@ -154,6 +160,10 @@ impl Finest<f64> for Pointwise {
         }
         self.is_complete = true;
         Ok(())
+    }
+
+    fn homes(&self) -> Option<Vec<u32>> {
+        self.homes.clone()
     }
 
     fn verdict(&self) -> Option<Failed> {

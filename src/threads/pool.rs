@@ -23,8 +23,11 @@ impl Threads {
     /// If the caller `joins`, its thread becomes one of the pool's for good. Its loops then start
     /// without waking anyone or allocating, but any other use of rayon on it would land here too.
     pub fn new(count: usize, joins: bool) -> Result<Self> {
-        // Pools are shared, so that many preconditioners do not mean many threads.
-        static POOLS: Mutex<BTreeMap<(usize, bool), Arc<ThreadPool>>> = Mutex::new(BTreeMap::new());
+        // Pools are shared, so that many preconditioners do not mean many threads. A forked process
+        // has none of its parent's threads.
+        static POOLS: Mutex<BTreeMap<(u32, usize, bool), Arc<ThreadPool>>> =
+            Mutex::new(BTreeMap::new());
+        let key = (std::process::id(), count, joins);
         ensure!(
             (1..=MAX_THREADS).contains(&count),
             Parameter,
@@ -35,7 +38,7 @@ impl Threads {
             return Ok(Self(None));
         }
         let mut pools = lock(&POOLS);
-        if let Some(pool) = pools.get(&(count, joins)) {
+        if let Some(pool) = pools.get(&key) {
             return Ok(Self(Some(pool.clone())));
         }
         let joins_now = joins && rayon::current_thread_index().is_none();
@@ -56,7 +59,7 @@ impl Threads {
         let pool = without_signals(|| builder.build())
             .map_err(|cause| error!(Internal, "cannot start {count} threads: {cause}"))?;
         reports.iter().take(workers).for_each(drop);
-        Ok(Self(Some(pools.entry((count, joins)).or_insert(Arc::new(pool)).clone())))
+        Ok(Self(Some(pools.entry(key).or_insert(Arc::new(pool)).clone())))
     }
 
     pub fn count(&self) -> usize {

@@ -19,13 +19,17 @@ pub fn make_room(workers: usize) -> Result<()> {
         return Ok(());
     }
     // faer's products keep a buffer of twice the cache on each thread, of which they touch little.
-    let bytes = threads * 2 * cache_bytes() + workers * STACK_BYTES;
-    let left = obtainable(bytes);
-    if left < bytes {
+    let buffer = 2 * cache_bytes() + (1 << 20);
+    let bytes = threads * buffer + workers * STACK_BYTES;
+    // What the allocator has kept may be in pieces that are too small.
+    let whole = |_| {
+        let mut room = Vec::<u8>::new();
+        room.try_reserve_exact(buffer).ok().map(|()| std::hint::black_box(room))
+    };
+    if obtainable(bytes) < bytes || (0..threads).map(whole).collect::<Option<Vec<_>>>().is_none() {
         return Err(Error::out_of_memory(format!(
-            "out of memory: {} MiB are needed for the buffers of the threads, but the system's limit leaves {} MiB",
-            bytes >> 20,
-            left >> 20
+            "out of memory: {} MiB are needed for the buffers of the threads, which the system's limit does not leave",
+            bytes >> 20
         )));
     }
     get_ready();

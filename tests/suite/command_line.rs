@@ -406,3 +406,45 @@ fn every_real_list_passes_check_and_solves() {
         "{report}"
     );
 }
+
+/// The numbers of the array with this name in a VTU document.
+fn vtu_array(document: &roxmltree::Document<'_>, name: &str) -> Vec<f64> {
+    let array = document.descendants().find(|node| node.attribute("Name") == Some(name)).unwrap();
+    array.text().unwrap().split_whitespace().map(|word| word.parse().unwrap()).collect()
+}
+
+#[test]
+fn pictures_show_the_iterations_the_solution_and_the_subdomains() {
+    let folder = plate();
+    let text = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
+    let table = |name: &str| {
+        unke::io::MatrixFile::read(folder.path().join(name)).unwrap().to_dense::<f64>().unwrap()
+    };
+    let solve = "solve A.mtx --coordinates xyz.mtx --json --output x.mtx --plot x.svg --vtu x.vtu";
+    for &ranks in RANKS {
+        for method in ["--partition p.mtx", "--coarse-space aggregation"] {
+            let report = unke(folder.path(), ranks, &format!("{solve} {method}")).json();
+            let (svg, vtu) = (text("x.svg"), text("x.vtu"));
+            let [plot, grid] = [&svg, &vtu].map(|text| roxmltree::Document::parse(text).unwrap());
+            let curves = plot.descendants().filter_map(|node| node.attribute("points"));
+            let longest = curves.map(|points| points.split_whitespace().count()).max().unwrap();
+            assert_eq!(longest as u64, report["iterations"].as_u64().unwrap() + 1);
+            assert!(["reading", "analyzing", "solving"].iter().all(|phase| svg.contains(phase)));
+
+            let in_plane = |name| {
+                Vec::from_iter(vtu_array(&grid, name).chunks(3).flat_map(|at| [at[0], at[1]]))
+            };
+            assert_eq!(in_plane("solution"), table("x.mtx").values());
+            assert_eq!(in_plane("Points")[2 * 77 + 1], table("xyz.mtx").column(1)[77]);
+            let homes = vtu_array(&grid, "subdomain");
+            if method.contains("partition") {
+                let given = table("p.mtx");
+                assert!(homes.iter().eq(given.values().iter().step_by(given.rows() / 1024)));
+            } else {
+                let aggregates = homes.iter().fold(0.0, |most, &home| f64::max(most, home + 1.0));
+                assert_eq!(3.0 * aggregates, report["levels"][1]["rows"].as_f64().unwrap());
+            }
+        }
+    }
+    assert!(unke(folder.path(), 1, "solve A.mtx --vtu x.vtu").errors.contains("--coordinates"));
+}

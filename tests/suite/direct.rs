@@ -1,6 +1,6 @@
 //! A direct solve of the whole matrix, which the ranks and their threads share.
 
-use unke::{Comm, ErrorKind, Mode, MultiVector, Operator, Options, Scalar, Schwarz, Subdomains};
+use unke::{Comm, Mode, MultiVector, Operator, Options, Scalar, Schwarz, Subdomains};
 
 use crate::models::Rows;
 use crate::models::brick::{Clamped, Physics};

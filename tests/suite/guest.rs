@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use unke::{CoarseSpace, Comm, ErrorKind, MultiVector, Options, Schwarz, Solver, Subdomains};
+use unke::{Comm, ErrorKind, Options, Schwarz, Solver, Subdomains};
 
 use crate::models::brick::{Clamped, Physics};
 use crate::support::*;
@@ -20,6 +20,7 @@ mod one_rank_fails {
     use tracing::{Event, Subscriber, span};
     use tracing_subscriber::layer::Context;
     use tracing_subscriber::prelude::*;
+    use unke::{CoarseSpace, MultiVector};
 
     use super::*;
 

@@ -123,9 +123,8 @@ fn an_insulator_without_a_gradient_asks_for_one() {
 #[test]
 fn a_stalling_method_without_memory_for_a_factor_ends_early() {
     on_one_and_three_ranks(|comm| {
-        let matrix = core_in_air(&edges(comm, &[14; 3]), 1e-3, 1e-3);
-        let options = with(Options::default(), |options| options.memory_limit = Some(1 << 20));
-        let outcome = Schwarz::new(&matrix, &Unknowns::default(), &options);
+        let matrix = core_in_air(&edges(comm, &[26; 3]), 1e-3, 1e-3);
+        let outcome = with_least_memory(|it| Schwarz::new(&matrix, &Unknowns::default(), it));
         assert_fails(comm, outcome, ErrorKind::Input, &["stall", "gradient", "Memory Limit"]);
     });
 }

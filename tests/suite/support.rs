@@ -355,3 +355,10 @@ pub fn seeded(cases: u32) -> proptest::prelude::ProptestConfig {
         ..proptest::prelude::ProptestConfig::default()
     }
 }
+
+/// The outcome under the lowest memory limit with which it is not a shortage.
+pub fn with_least_memory<R>(build: impl Fn(&Options) -> unke::Result<R>) -> unke::Result<R> {
+    let limits = (0..60).map(|step| (4e6 * 1.1_f64.powi(step)) as usize);
+    let within = |limit| build(&with(Options::default(), |it| it.memory_limit = Some(limit)));
+    limits.map(within).find(|it| !it.as_ref().is_err_and(unke::Error::is_out_of_memory)).unwrap()
+}

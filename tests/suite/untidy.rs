@@ -81,7 +81,10 @@ fn equations_in_another_order_take_the_same_iterations() {
             let swapped = with(Vec::from_iter(0..order), |all| all.swap(500, 5000));
             for sources in [shuffled(order), swapped] {
                 let solved = with_rows_from(ordered, &sources).solve(comm, &options, &gmres());
-                assert_eq!((solved.levels.len(), solved.levels[0]), (due.levels.len(), due.levels[0]));
+                assert_eq!(
+                    (solved.levels.len(), solved.levels[0]),
+                    (due.levels.len(), due.levels[0])
+                );
                 assert!(
                     solved.convergence.iterations <= due.convergence.iterations + 1
                         && error(&solved) < 1e-3
@@ -137,7 +140,7 @@ fn a_flowsheet_without_a_diagonal_is_factored() {
 fn identity_rows_beside_steel_converge() {
     on_one_and_three_ranks(|comm| {
         let unit = square(0, 90, 0.0);
-        let is_fixed = |row: usize| row % 90 == 0 || row % 90 == 89;
+        let is_fixed = |row: usize| row.is_multiple_of(90) || row % 90 == 89;
         for young in [2.1e5, 2.1e11, 1e15] {
             let free = unit
                 .iter()

@@ -139,8 +139,7 @@ fn a_wave_whose_factor_does_not_fit_gets_absorbing_subdomains() {
             let build = |options: &Options| Schwarz::new(&share.matrix, &share.unknowns, options);
             assert_eq!(build(&Options::default()).unwrap().levels()[0].subdomains, 1);
 
-            let tight = with(Options::default(), |options| options.memory_limit = Some(1 << 20));
-            let open = build(&tight).unwrap();
+            let open = with_least_memory(build).unwrap();
             let subdomains = open.levels()[0].subdomains;
             assert!(
                 subdomains > 2 && open.plan().to_string().contains("absorbing"),

@@ -92,7 +92,7 @@ void badInput() {
           "differs between the ranks");
 
   OK(unke_set_krylov(solver, UNKE_FGMRES, 2, 30));
-  FAILS(unke_solve(solver, 1e-12, b.data(), x.data()), UNKE_NOT_CONVERGED, "after 2 iterations");
+  FAILS(unke_solve(solver, 1e-12, b.data(), x.data()), UNKE_NOT_CONVERGED, "in 2 iterations");
   OK(unke_set_krylov(solver, UNKE_GMRES, INT32_MAX, 30));
   OK(unke_solve(solver, 1e-12, b.data(), x.data()));
   CHECK(near(x, rows.vector(Model::solution)));

@@ -12,7 +12,7 @@ void theLibrarySolves() {
   unke_solver* solver = nullptr;
   OK(unke_create(MPI_COMM_WORLD, UNKE_ONE_BASED, &solver));
   FAILS(halves.describe(solver, UNKE_INTERPOLATION, 0.25), UNKE_ERROR_INPUT, "the gap is 2.500e-1");
-  FAILS(halves.describe(solver, 2), UNKE_ERROR_PARAMETER, "no scheme");
+  FAILS(halves.describe(solver, 3), UNKE_ERROR_PARAMETER, "no scheme");
   OK(halves.describe(solver, UNKE_INTERPOLATION));
   OK(unke_set_option(solver, "Subdomains", "8"));
   OK(unke_set_krylov(solver, UNKE_CG, 100, 100));

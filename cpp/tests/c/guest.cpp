@@ -7,6 +7,7 @@
 #include <filesystem>
 #include <fstream>
 #include <sched.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <thread>
 #include <unke/coupling.h>
@@ -86,16 +87,18 @@ int coresOf(int thread) {
 }
 
 std::atomic<int> checkpoints, strays;
-thread_local bool isHosts = false;
 
-void checkpoint(int) { ++(isHosts ? checkpoints : strays); }
+void checkpoint(int) {
+  char thread[16] = "";
+  prctl(PR_GET_NAME, thread);
+  ++(std::strncmp(thread, "unke-", 5) == 0 ? strays : checkpoints);
+}
 
 void signals() {
-  isHosts = true;
   for (const int number : {SIGTERM, SIGABRT}) std::signal(number, checkpoint);
   std::atomic<bool> isDone = false;
   std::thread scheduler([&] {
-    for (isHosts = true; !isDone; std::this_thread::sleep_for(std::chrono::microseconds(200))) {
+    for (; !isDone; std::this_thread::sleep_for(std::chrono::microseconds(200))) {
       struct sigaction action;
       for (const int number : {SIGTERM, SIGABRT})
         CHECK(sigaction(number, nullptr, &action) == 0 && action.sa_handler == checkpoint);
@@ -106,7 +109,8 @@ void signals() {
   OK(Cube(30).solve(solver));
   isDone = true;
   scheduler.join();
-  CHECK(planSays(solver, "METIS") && checkpoints > 0 && strays == 0);
+  CHECK(planSays(solver, "METIS"));
+  CHECK(checkpoints > 0 && strays == 0);
   unke_destroy(solver);
 }
 
@@ -117,7 +121,8 @@ void memory() {
   getrlimit(RLIMIT_DATA, &limit);
   const auto allow = [&](rlim_t mebibytes) {
     std::string word;
-    for (std::ifstream status("/proc/self/status"); word != "VmData:" || !(status >> limit.rlim_cur);)
+    for (std::ifstream status("/proc/self/status");
+         word != "VmData:" || !(status >> limit.rlim_cur);)
       status >> word;
     limit.rlim_cur = (limit.rlim_cur << 10) + (mebibytes << 20);
     if (rank() + 1 == ranks()) CHECK(setrlimit(RLIMIT_DATA, &limit) == 0);
@@ -190,7 +195,8 @@ void unreachableRanks() {
 void singleThreadLevel() {
   unke_solver* const solver = solverWith({{"Threads", "0"}});
   OK(Cube(8).solve(solver));
-  CHECK(planSays(solver, "threads: 1 (MPI was initialized for a single thread)") && workers().empty());
+  CHECK(planSays(solver, "threads: 1 (MPI was initialized for a single thread)") &&
+        workers().empty());
   CHECK(planSays(solver, "\"warnings\":[]", UNKE_PLAN_JSON));
   OK(unke_set_option(solver, "Threads", "2"));
   OK(Cube(8).solve(solver));
@@ -250,12 +256,14 @@ void reports() {
   Cube cube(8);
   OK(cube.solve(solver));
   CHECK(std::isnan(statistic(solver, UNKE_BACKWARD_ERROR)));
-  FAILS(unke_solve(solver, 1e-20, cube.b.data(), cube.x.data()), UNKE_NOT_CONVERGED, "rounding allows no smaller");
+  FAILS(unke_solve(solver, 1e-20, cube.b.data(), cube.x.data()), UNKE_NOT_CONVERGED,
+        "rounding allows no smaller");
   CHECK(statistic(solver, UNKE_BACKWARD_ERROR) < 1e-15);
 
   std::vector<double> places(cube.b.size(), 1);
   if (rank() + 1 == ranks()) places.back() = NAN;
-  FAILS(unke_set_coordinates(solver, places.size(), 1, places.data()), UNKE_ERROR_INPUT, "coordinates has a NaN");
+  FAILS(unke_set_coordinates(solver, places.size(), 1, places.data()), UNKE_ERROR_INPUT,
+        "coordinates has a NaN");
   FAILS(unke_set_null_space(solver, 1, places.data()), UNKE_ERROR_INPUT, "NaN");
   OK(unke_solve(solver, 1e-8, cube.b.data(), cube.x.data()));
 
@@ -270,20 +278,28 @@ void reports() {
 } // namespace tests
 
 /// The standard's profiling interface lets a program stand between a library and the real MPI.
-extern "C" int MPI_Isend(const void* buffer, int count, MPI_Datatype type, int to, int tag, MPI_Comm comm, MPI_Request* request) {
+extern "C" int MPI_Isend(const void* buffer, int count, MPI_Datatype type, int to, int tag,
+                         MPI_Comm comm, MPI_Request* request) {
   const bool fails = tests::sendsToGo >= 0 && tests::sendsToGo-- == 0;
   return PMPI_Isend(buffer, count, type, to, fails ? -7 : tag, comm, request);
 }
 
 int main(int argc, char** argv) {
   using namespace tests;
-  const std::map<std::string, void (*)()> cases = {
-      {"signals", signals}, {"memory", memory}, {"lone_option", loneOption}, {"failing_sends", failingSends},
-      {"unreachable_ranks", unreachableRanks}, {"single_thread_level", singleThreadLevel}, {"bound_host", boundHost},
-      {"one_thread", oneThread}, {"host_threads", hostThreads}, {"reports", reports}};
+  const std::map<std::string, void (*)()> cases = {{"signals", signals},
+                                                   {"memory", memory},
+                                                   {"lone_option", loneOption},
+                                                   {"failing_sends", failingSends},
+                                                   {"unreachable_ranks", unreachableRanks},
+                                                   {"single_thread_level", singleThreadLevel},
+                                                   {"bound_host", boundHost},
+                                                   {"one_thread", oneThread},
+                                                   {"host_threads", hostThreads},
+                                                   {"reports", reports}};
   const auto run = cases.at(argc > 1 ? argv[1] : "");
   int provided = 0;
-  MPI_Init_thread(&argc, &argv, run == singleThreadLevel ? MPI_THREAD_SINGLE : MPI_THREAD_SERIALIZED, &provided);
+  MPI_Init_thread(&argc, &argv,
+                  run == singleThreadLevel ? MPI_THREAD_SINGLE : MPI_THREAD_SERIALIZED, &provided);
   run();
   MPI_Finalize();
 }

@@ -20,10 +20,18 @@ void nothingLeaks() {
     for (int index = 0; index < count; ++index) unke_destroy(system.solver());
     return mallinfo2().uordblks;
   };
-  const auto warm = cycle(200);
+  // Few cycles, since on a busy machine each of their many collectives waits for a turn of every
+  // rank.
+  constexpr int cycles = 50;
+  auto before = cycle(cycles);
   const MPI_Fint first = nextCommunicator();
-  // A single block that is lost in each cycle takes 32 bytes.
-  CHECK(cycle(5000) < warm + 5000 * 16);
+  // A block that is lost in each cycle takes 32 bytes in every round. MPI's pools grow only in
+  // some.
+  int rounds = 0;
+  for (auto after = cycle(cycles); after >= before + cycles * 16; after = cycle(cycles)) {
+    CHECK(++rounds < 20);
+    before = after;
+  }
   CHECK(nextCommunicator() == first);
 }
 

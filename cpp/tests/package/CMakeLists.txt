@@ -1,6 +1,6 @@
 # Applications that know only the installed package.
 cmake_minimum_required(VERSION 3.21)
-project(application CXX)
+project(application C CXX)
 find_package(unke CONFIG REQUIRED COMPONENTS trilinos dealii)
 add_executable(application main.cpp)
 target_link_libraries(application PRIVATE unke::trilinos)
@@ -9,6 +9,11 @@ target_link_libraries(dealii_application PRIVATE unke::dealii $<TARGET_NAME_IF_E
 
 if(TARGET Trilinos::all_libs OR TARGET Trilinos::all_selected_libs OR DEFINED Trilinos_LIBRARIES)
   message(FATAL_ERROR "Finding unke has settled what the application gets from Trilinos")
+endif()
+
+if(TARGET unke::petsc)
+  add_executable(petsc_application petsc.c)
+  target_link_libraries(petsc_application PRIVATE unke::petsc)
 endif()
 
 # As FROSch's users have it, with the folder of the real headers named first.

@@ -75,6 +75,12 @@ pub struct Solve {
     /// Where to write the plan as a parameter list, with which --params repeats the run
     #[arg(long, value_name = "FILE")]
     pub save_plan: Option<PathBuf>,
+    /// Where to draw the convergence history and the time of each phase, as SVG
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    /// Where to write the solution and the subdomains on the coordinates, for ParaView
+    #[arg(long, value_name = "FILE", requires = "coordinates")]
+    pub vtu: Option<PathBuf>,
     /// Log each phase with its time, and each iteration, to standard error
     #[arg(long)]
     pub verbose: bool,
@@ -133,7 +139,7 @@ pub struct Solve {
     krylov: Option<KrylovFlag>,
     /// The relative residual to reach
     #[arg(long, default_value = "1e-8", help_heading = "Method")]
-    tol: f64,
+    pub tol: f64,
     /// When to give up
     #[arg(long, value_name = "N", default_value_t = KrylovOptions::default().max_iterations, help_heading = "Method")]
     max_iterations: usize,

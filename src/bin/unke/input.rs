@@ -56,6 +56,10 @@ impl Files {
         Ok(Self { matrix, rhs: given.or(stored), null_space: Table::read(&arguments.null_space)? })
     }
 
+    pub fn counts_from_one(&self) -> bool {
+        self.matrix.first_row() == 1
+    }
+
     pub fn is_complex(&self) -> bool {
         self.matrix.is_complex()
             || self.rhs.iter().chain(&self.null_space).any(|table| table.contents.is_complex())

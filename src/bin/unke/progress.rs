@@ -11,6 +11,8 @@ use tracing_subscriber::fmt::format::FmtSpan;
 use tracing_subscriber::layer::Context;
 use tracing_subscriber::prelude::*;
 
+use crate::history::Recorder;
+
 /// A spinner if there is a terminal, a log if asked for, and else nothing. It clears when dropped.
 pub struct Progress {
     spinner: ProgressBar,
@@ -18,26 +20,25 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// Only a rank that `speaks` shows anything.
-    pub fn start(speaks: bool, verbose: bool) -> Self {
+    /// Only a rank that `speaks` shows or records anything.
+    pub fn start(speaks: bool, verbose: bool, recorder: Option<Recorder>) -> Self {
         let mut spinner = ProgressBar::hidden();
-        if speaks && verbose {
-            let log = tracing_subscriber::fmt::layer()
-                .with_writer(std::io::stderr)
-                .with_span_events(FmtSpan::CLOSE);
-            tracing_subscriber::registry()
-                .with(
-                    log.with_target(false)
-                        .with_level(false)
-                        .with_timer(tracing_subscriber::fmt::time::uptime()),
-                )
-                .init();
-        } else if speaks && std::io::stderr().is_terminal() {
+        let log = verbose.then(|| {
+            (tracing_subscriber::fmt::layer().with_writer(std::io::stderr))
+                .with_span_events(FmtSpan::CLOSE)
+                .with_target(false)
+                .with_level(false)
+                .with_timer(tracing_subscriber::fmt::time::uptime())
+        });
+        let spins = (speaks && !verbose && std::io::stderr().is_terminal()).then(|| {
             let style = ProgressStyle::with_template("{spinner} {elapsed:>4} {prefix} {msg}")
                 .unwrap_or_else(|_| ProgressStyle::default_spinner());
             spinner = ProgressBar::new_spinner().with_style(style);
             spinner.enable_steady_tick(Duration::from_millis(100));
-            tracing_subscriber::registry().with(Spinner(spinner.clone())).init();
+            Spinner(spinner.clone())
+        });
+        if speaks && (log.is_some() || spins.is_some() || recorder.is_some()) {
+            tracing_subscriber::registry().with(log).with(spins).with(recorder).init();
         }
         Self { spinner, speaks }
     }

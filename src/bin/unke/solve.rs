@@ -11,27 +11,33 @@ use unke::{
 };
 
 use crate::arguments::Solve;
+use crate::history::Recorder;
 use crate::input::{Files, System};
+use crate::plot;
+use crate::points::Points;
 use crate::progress::Progress;
 use crate::report::Report;
 
 /// Returns what to print, and whether the solve converged.
 pub fn run(comm: &Comm, arguments: &Solve) -> Result<(String, bool)> {
     let list = arguments.params.as_deref().map(|path| read_list(comm, path)).transpose()?;
-    let progress = Progress::start(comm.rank() == 0, arguments.verbose);
+    let recorder = arguments.plot.as_ref().map(|_| Recorder::default());
+    let progress = Progress::start(comm.rank() == 0, arguments.verbose, recorder.clone());
     let files = on_first_rank(comm, || {
         let _phase = tracing::info_span!("reading").entered();
-        arguments
-            .output
-            .iter()
-            .chain(&arguments.save_plan)
-            .try_for_each(|path| check_folder(path))?;
+        let Solve { output, save_plan, plot, vtu, .. } = arguments;
+        [output, save_plan, plot, vtu].into_iter().flatten().try_for_each(|it| check_folder(it))?;
         Files::read(arguments)
     })?;
     let report = match comm.any(files.as_ref().is_some_and(Files::is_complex)) {
         true => solve::<Complex64>(comm, arguments, list.as_ref(), files, &progress)?,
         false => solve::<f64>(comm, arguments, list.as_ref(), files, &progress)?,
     };
+    if let Some((path, recorder)) = arguments.plot.as_ref().zip(recorder) {
+        let save = |svg| std::fs::write(path, svg);
+        let draw = || plot::draw(&recorder.history(), arguments.tol).and_then(save);
+        on_first_rank(comm, || draw().map_err(|cause| unwritable(path, cause)))?;
+    }
     let explains = arguments.explain || list.is_some_and(|list| list.verbose);
     let text = match (arguments.json, explains) {
         (true, _) => report.json().to_string(),
@@ -57,19 +63,21 @@ fn solve<T: Scalar>(
     {
         progress.warn("CG needs a symmetric preconditioner and may not converge; pass --combine symmetric-sweep, --combine additive or --krylov gmres");
     }
+    let first_row = comm.any(files.as_ref().is_some_and(Files::counts_from_one)).into();
     let system = files.map_or(Ok(System::empty()), |files| files.into_system::<T>(arguments, list));
     let System { matrix: rows, rhs, unknowns } = comm.agree(system)?;
     let mut columns = [rhs.columns() as f64];
     comm.max_each(&mut columns);
     options.expected_solves = options.expected_solves.max(columns[0] as usize);
     let rhs = if comm.rank() == 0 { rhs } else { MultiVector::zeros(0, columns[0] as usize) };
-    let matrix = Matrix::from_sparse_numbered(comm, rows.view(), 1)?;
+    let matrix = Matrix::from_sparse_numbered(comm, rows.view(), first_row)?;
     drop(rows);
 
     let start = Instant::now();
     let mut solver = Solver::new(&matrix, &unknowns, &options, &krylov)?;
     let set_up = start.elapsed();
-    drop((matrix, unknowns));
+    drop(matrix);
+    let points = Points::of(unknowns).filter(|_| arguments.vtu.is_some());
     let mut solution = MultiVector::zeros(rhs.rows(), rhs.columns());
     let convergence = solver.solve(&rhs, &mut solution)?;
     let report =
@@ -83,10 +91,12 @@ fn solve<T: Scalar>(
         on_first_rank(comm, || write_matrix_market(path, &solution))?;
     }
     if let Some(path) = &arguments.save_plan {
-        let unwritable = |cause| {
-            Error::new(ErrorKind::File, format!("{}: cannot write it: {cause}", path.display()))
-        };
-        on_first_rank(comm, || std::fs::write(path, report.plan.to_xml()?).map_err(unwritable))?;
+        let save = |xml| std::fs::write(path, xml).map_err(|cause| unwritable(path, cause));
+        on_first_rank(comm, || report.plan.to_xml().and_then(save))?;
+    }
+    if let Some(path) = &arguments.vtu {
+        let subdomains = solver.preconditioner().subdomain_of_rows();
+        comm.agree(points.map_or(Ok(()), |points| points.write(path, &solution, &subdomains)))?;
     }
     Ok(report)
 }
@@ -124,14 +134,11 @@ fn on_first_rank<R>(comm: &Comm, work: impl FnOnce() -> Result<R>) -> Result<Opt
 /// Finds a misspelt output path before the solve rather than after it.
 fn check_folder(output: &Path) -> Result<()> {
     match output.parent().filter(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
-        Some(folder) => Err(Error::new(
-            ErrorKind::File,
-            format!(
-                "{}: cannot write it: there is no folder {}",
-                output.display(),
-                folder.display()
-            ),
-        )),
+        Some(folder) => Err(unwritable(output, format!("there is no folder {}", folder.display()))),
         None => Ok(()),
     }
+}
+
+fn unwritable(path: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::File, format!("{}: cannot write it: {cause}", path.display()))
 }

@@ -9,6 +9,9 @@ use mpi::ffi::{self, MPI_Comm, MPI_Request};
 
 use crate::error::{Error, Result, ensure, error};
 
+/// A roll call under way, with what it sends and receives.
+type Question = (MPI_Request, Box<[[i64; 4]; 2]>);
+
 pub struct Group {
     pub(super) data: MPI_Comm,
     /// For alarms and the recovery, which must not queue behind what a failure has left unfinished.
@@ -20,7 +23,7 @@ pub struct Group {
     /// For collectives, which cannot be cancelled and so must not use the caller's memory.
     pub(super) buffer: RefCell<Vec<u64>>,
     /// The roll calls that the other ranks have not answered yet.
-    pub(super) unanswered: RefCell<VecDeque<(MPI_Request, Box<[[i64; 4]; 2]>)>>,
+    pub(super) unanswered: RefCell<VecDeque<Question>>,
     pub(super) is_guarded: Cell<bool>,
     /// What has put the ranks out of step, for good.
     pub(super) failure: OnceCell<Error>,

@@ -77,6 +77,8 @@ impl Handle {
                 self.coupling = Some(coupling);
             }
         }
+        let warnings = self.coupling.iter().flat_map(Coupling::warnings);
+        warnings.for_each(|warning| self.engine.warn(warning.clone()));
         self.engine.numeric.forget_set_up();
         self.rows.iter_mut().for_each(|rows| rows.uncouple());
         Ok(())

@@ -2,6 +2,7 @@
 
 use std::ffi::{CString, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
+use std::sync::LazyLock;
 
 use super::arrays::{Out, Text, count};
 use super::calls::{Call, query, set};
@@ -9,7 +10,7 @@ use super::handle::Handle;
 use super::status::Status;
 use crate::error::{Result, error};
 use crate::parameter_list::ParameterList;
-use crate::parameters::{Caller, Configuration};
+use crate::parameters::{Caller, Configuration, plain_keys};
 use crate::{KrylovMethod, KrylovOptions};
 
 pub fn caller(krylov: &KrylovOptions) -> Caller {
@@ -47,6 +48,24 @@ extern "C" fn unke_set_option(solver: Option<&mut Handle>, key: Text, value: Tex
     change_options(solver, Call::SetOption, |list, _| {
         list.set_path(&key.read("key")?.to_string_lossy(), &value.read("value")?.to_string_lossy())
     })
+}
+
+/// For the PETSc adapter, which declares it.
+#[unsafe(no_mangle)]
+extern "C" fn unke_get_key(
+    index: c_int,
+    name: Out<*const c_char>,
+    choices: Out<*const c_char>,
+    meaning: Out<*const c_char>,
+) -> bool {
+    static KEYS: LazyLock<Vec<[CString; 3]>> = LazyLock::new(|| {
+        plain_keys().map(|texts| texts.map(|text| CString::new(text).unwrap_or_default())).collect()
+    });
+    let give = |(place, text): (Out<_>, &CString)| {
+        place.required("a text").map(|place| place.set(text.as_ptr())).is_ok()
+    };
+    KEYS.get(index as usize)
+        .is_some_and(|key| [name, choices, meaning].into_iter().zip(key).all(give))
 }
 
 #[unsafe(no_mangle)]

@@ -90,7 +90,9 @@ pub fn may_cut_cells(request: &Options, has_places: bool) -> bool {
 /// The fewest subdomains whose factors fit in memory. Small ones would save little more of it, and stall.
 fn fewest_that_fit(diagnosis: &Diagnosis) -> usize {
     let mut count = diagnosis.ranks.max(2);
-    while factor_bytes(diagnosis, count) > diagnosis.memory && diagnosis.rows / count > DIRECT_ROWS
+    let has_erred = diagnosis.failed == Failed::Memory;
+    while (has_erred || factor_bytes(diagnosis, count) > diagnosis.memory)
+        && diagnosis.rows / count > DIRECT_ROWS
     {
         count *= 2;
     }

@@ -1,0 +1,21 @@
+/* unke as a preconditioner of PETSc's. Link to unke::petsc, and after PetscInitialize:
+ *
+ *     UnkePetscRegister();
+ *     PCSetType(pc, PCUNKE);    or    -pc_type unke
+ *
+ * A program that stays as it is takes -dll_append PATH/libunke_petsc.so in place of all this. */
+#ifndef UNKE_PETSC_H
+#define UNKE_PETSC_H
+
+#include <petscpc.h>
+
+#define PCUNKE "unke"
+
+PETSC_EXTERN PetscErrorCode UnkePetscRegister(void);
+
+/* For lowest-order edge elements: a row for each edge, and a column for each vertex.
+ * PCSetCoordinates then gives this rank's vertices. PCHYPRESetDiscreteGradient does the same. A PC
+ * of another type ignores the call. */
+PETSC_EXTERN PetscErrorCode PCUnkeSetDiscreteGradient(PC pc, Mat gradient);
+
+#endif

@@ -1,0 +1,246 @@
+/* What a PC and its matrix know of the unknowns: nodes, fields, coordinates, null space, gradient.
+ */
+#include "context.h"
+
+#include <petscdmda.h>
+
+/* Of each of this rank's rows. Nodes count through all fields. */
+typedef struct {
+  PetscInt rows, nodeCount, *fields, *nodes, *components;
+} Layout;
+
+static PetscErrorCode onAllRanks(PC pc, PetscBool* holds) {
+  int all = *holds;
+
+  PetscFunctionBegin;
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, &all, 1, MPI_INT, MPI_MIN, PetscObjectComm((PetscObject)pc)));
+  *holds = all ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each `size` rows of the set make a node. Without a set, it has all rows. */
+static PetscErrorCode addField(PC pc, IS set, PetscInt field, PetscInt size, Layout* layout) {
+  PetscInt first, count = layout->rows;
+  const PetscInt* rows = NULL;
+  PetscBool isOwned = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(pc->pmat, &first, NULL));
+  if (set) PetscCall(ISGetLocalSize(set, &count));
+  if (set) PetscCall(ISGetIndices(set, &rows));
+  for (PetscInt at = 0; at < count && isOwned; ++at) {
+    const PetscInt row = set ? rows[at] - first : at;
+    if (row < 0 || row >= layout->rows) {
+      isOwned = PETSC_FALSE;
+    } else {
+      layout->fields[row] = field;
+      layout->nodes[row] = layout->nodeCount + at / size;
+      layout->components[row] = at % size;
+    }
+  }
+  if (set) PetscCall(ISRestoreIndices(set, &rows));
+  layout->nodeCount += (count + size - 1) / size;
+  PetscCall(onAllRanks(pc, &isOwned));
+  PetscCheck(isOwned, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "unke: field %" PetscInt_FMT " has rows of another rank", field);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode addFields(PC pc, PetscInt count, const IS* sets, Mat** blocks,
+                                Layout* layout) {
+  PetscBool isCovered = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  for (PetscInt row = 0; row < layout->rows; ++row) layout->fields[row] = -1;
+  for (PetscInt field = 0; field < count; ++field) {
+    PetscInt size;
+    if (blocks && blocks[field][field])
+      PetscCall(MatGetBlockSize(blocks[field][field], &size));
+    else
+      PetscCall(ISGetBlockSize(sets[field], &size));
+    PetscCall(addField(pc, sets[field], field, PetscMax(size, 1), layout));
+  }
+  for (PetscInt row = 0; row < layout->rows; ++row)
+    if (layout->fields[row] < 0) isCovered = PETSC_FALSE;
+  PetscCall(onAllRanks(pc, &isCovered));
+  PetscCheck(isCovered, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+             "unke: some rows are in no field");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From PCFieldSplitSetIS, else from a nest, else from a DM whose fields are more than components.
+ */
+static PetscErrorCode findFields(PC pc, Layout* layout, PetscInt* count) {
+  const Context* context = pc->data;
+  PetscBool isNest, isGrid;
+  PetscInt width;
+  Mat** blocks;
+  IS* sets = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc->pmat, MATNEST, &isNest));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc->dm, DMDA, &isGrid));
+  *count = context->fieldCount;
+  if (*count > 0) {
+    PetscCall(addFields(pc, *count, context->fields, NULL, layout));
+  } else if (isNest) {
+    PetscCall(MatNestGetSubMats(pc->pmat, count, &width, &blocks));
+    PetscCall(PetscMalloc1(*count, &sets));
+    PetscCall(MatNestGetISs(pc->pmat, sets, NULL));
+    PetscCall(addFields(pc, *count, sets, width == *count ? blocks : NULL, layout));
+  } else if (pc->dm && !isGrid) {
+    PetscInt rows = 0;
+    PetscCall(DMCreateFieldIS(pc->dm, &width, NULL, &sets));
+    for (PetscInt field = 0, size; field < width; ++field, rows += size)
+      PetscCall(ISGetLocalSize(sets[field], &size));
+    /* The DM may be that of a larger system. */
+    PetscBool fits = width > 1 && rows == layout->rows ? PETSC_TRUE : PETSC_FALSE;
+    PetscCall(onAllRanks(pc, &fits));
+    if (fits) PetscCall(addFields(pc, *count = width, sets, NULL, layout));
+    for (PetscInt field = 0; field < width; ++field) PetscCall(ISDestroy(&sets[field]));
+  }
+  PetscCall(PetscFree(sets));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* So many `places`: one for each node, or for each row. */
+static PetscErrorCode setCoordinates(PC pc, const Layout* layout, PetscInt dimension,
+                                     PetscInt places, const PetscReal* given) {
+  unke_solver* const solver = ((Context*)pc->data)->solver;
+  PetscBool fits = places == layout->nodeCount || places == layout->rows ? PETSC_TRUE : PETSC_FALSE;
+  PetscReal* ofNodes;
+
+  PetscFunctionBegin;
+  PetscCall(onAllRanks(pc, &fits));
+  PetscCheck(fits, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_SIZ,
+             "unke: PCSetCoordinates needs a point for each node or for each row of a rank");
+  PetscCall(PetscMalloc1(layout->nodeCount * dimension, &ofNodes));
+  for (PetscInt row = 0; row < layout->rows; ++row) {
+    const PetscInt node = layout->nodes[row], place = places == layout->rows ? row : node;
+    PetscCall(PetscArraycpy(ofNodes + node * dimension, given + place * dimension, dimension));
+  }
+  const unke_status status =
+      unke_set_coordinates(solver, layout->nodeCount, (int)dimension, ofNodes);
+  PetscCall(PetscFree(ofNodes));
+  UnkeCall(pc, status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode setCoordinatesOfGrid(PC pc, const Layout* layout) {
+  PetscBool isGrid;
+  PetscInt dimension, length;
+  Vec vector = NULL;
+  const PetscScalar* entries;
+  PetscReal* coordinates;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc->dm, DMDA, &isGrid));
+  if (isGrid) PetscCall(DMGetCoordinates(pc->dm, &vector));
+  if (!vector) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMGetCoordinateDim(pc->dm, &dimension));
+  PetscCall(VecGetLocalSize(vector, &length));
+  PetscBool fits = length == layout->nodeCount * dimension ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(onAllRanks(pc, &fits));
+  if (!fits) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(length, &coordinates));
+  PetscCall(VecGetArrayRead(vector, &entries));
+  for (PetscInt at = 0; at < length; ++at) coordinates[at] = PetscRealPart(entries[at]);
+  PetscCall(VecRestoreArrayRead(vector, &entries));
+  PetscCall(setCoordinates(pc, layout, dimension, layout->nodeCount, coordinates));
+  PetscCall(PetscFree(coordinates));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode setNearNullSpace(PC pc, PetscInt rows) {
+  MatNullSpace space;
+  PetscBool hasConstant;
+  PetscInt count;
+  const Vec* vectors;
+  PetscScalar* all;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNearNullSpace(pc->pmat, &space));
+  if (!space) PetscCall(MatGetNearNullSpace(pc->mat, &space));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatNullSpaceGetVecs(space, &hasConstant, &count, &vectors));
+  if (count == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1((size_t)rows * (size_t)(count + 1), &all));
+  for (PetscInt mode = 0; mode < count; ++mode) {
+    const PetscScalar* entries;
+    PetscCall(VecGetArrayRead(vectors[mode], &entries));
+    PetscCall(PetscArraycpy(all + (size_t)mode * (size_t)rows, entries, rows));
+    PetscCall(VecRestoreArrayRead(vectors[mode], &entries));
+  }
+  for (PetscInt row = 0; row < rows; ++row) all[(size_t)count * (size_t)rows + (size_t)row] = 1;
+  const unke_status status = unke_set_null_space(((Context*)pc->data)->solver,
+                                                 (int)count + (int)hasConstant, (double*)all);
+  PetscCall(PetscFree(all));
+  UnkeCall(pc, status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode setGradient(PC pc, PetscInt rows) {
+  const Context* context = pc->data;
+  PetscInt edges, vertices, kept = 0;
+  Rows gradient;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(context->gradient, &edges, &vertices));
+  PetscBool fits = context->dimension > 0 && edges == rows && vertices == context->places
+                       ? PETSC_TRUE
+                       : PETSC_FALSE;
+  PetscCall(onAllRanks(pc, &fits));
+  PetscCheck(fits, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_SIZ,
+             "unke: on each rank, the discrete gradient needs the rows of the matrix, and "
+             "PCSetCoordinates a point for each of its columns");
+  PetscCall(unkeReadRows(context->gradient, &gradient));
+  /* Real parts take the place of the entries, without the zeros that assemblers store. */
+  double* const values = (double*)gradient.values;
+  for (PetscInt edge = 0, entry = 0; edge < edges; gradient.offsets[++edge] = kept)
+    for (; entry < gradient.offsets[edge + 1]; ++entry) {
+      const double value = PetscRealPart(gradient.values[entry]);
+      if (PetscAbsReal(value) > 1e-10)
+        values[kept] = value, gradient.columns[kept++] = gradient.columns[entry];
+    }
+  const unke_status status =
+      unke_set_gradient(context->solver, gradient.offsets, gradient.columns, values, vertices, NULL,
+                        (int)context->dimension, context->coordinates);
+  PetscCall(unkeFreeRows(&gradient));
+  UnkeCall(pc, status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode unkeDescribe(PC pc) {
+  const Context* context = pc->data;
+  Layout layout = {0};
+  PetscInt fields, size;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(pc->pmat, &layout.rows, NULL));
+  PetscCall(PetscMalloc3(layout.rows, &layout.fields, layout.rows, &layout.nodes, layout.rows,
+                         &layout.components));
+  PetscCall(findFields(pc, &layout, &fields));
+  PetscCall(MatGetBlockSize(pc->pmat, &size));
+  /* Where no block size was set, coordinates of fewer nodes than rows tell it, as for unke. */
+  PetscBool isPlain = fields == 0 && size == 1 ? PETSC_TRUE : PETSC_FALSE;
+  if (fields == 0)
+    PetscCall(addField(pc, NULL, 0, size, &layout));
+  else
+    UnkeCall(pc, unke_set_fields(context->solver, layout.fields));
+  if (!isPlain) UnkeCall(pc, unke_set_nodes(context->solver, layout.nodes, layout.components));
+
+  if (context->gradient)
+    PetscCall(setGradient(pc, layout.rows));
+  else if (context->dimension == 0)
+    PetscCall(setCoordinatesOfGrid(pc, &layout));
+  else if (isPlain)
+    UnkeCall(pc, unke_set_coordinates(context->solver, context->places, (int)context->dimension,
+                                      context->coordinates));
+  else
+    PetscCall(
+        setCoordinates(pc, &layout, context->dimension, context->places, context->coordinates));
+  PetscCall(setNearNullSpace(pc, layout.rows));
+  PetscCall(PetscFree3(layout.fields, layout.nodes, layout.components));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,171 @@
+//! The compiled part of the Python package. `unke/_native.pyi` describes it, and it only converts types.
+
+#[path = "../../src/bin/unke/allocator.rs"]
+mod allocator;
+mod numeric;
+mod worker;
+
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
+use pyo3::prelude::*;
+use unke::parameters::{Configuration, NoteKind};
+use unke::{Complex64, KrylovMethod, KrylovOptions, Mode};
+
+use numeric::{Hints, Numeric, Rows, Table, Typed};
+use worker::{Worker, raised};
+
+type Doubles<'py> = PyReadonlyArray1<'py, f64>;
+type Integers<'py> = PyReadonlyArray1<'py, i64>;
+
+const AS_LISTED: usize = 0;
+
+/// Converged, iterations, relative residual, condition estimate, backward error, and all that in words.
+type Outcome = (bool, usize, f64, Option<f64>, Option<f64>, String);
+
+#[derive(FromPyObject)]
+enum Indices<'py> {
+    Narrow(PyReadonlyArray1<'py, i32>),
+    Wide(Integers<'py>),
+}
+
+/// Offsets, columns and values.
+#[derive(FromPyObject)]
+struct GivenRows<'py>(Integers<'py>, Indices<'py>, Doubles<'py>);
+
+/// The number of columns, and one after another.
+#[derive(FromPyObject)]
+struct GivenTable<'py>(usize, Doubles<'py>);
+
+#[derive(FromPyObject)]
+struct GivenHints<'py> {
+    dofs_per_node: Option<usize>,
+    coordinates: Option<GivenTable<'py>>,
+    null_space: Option<GivenTable<'py>>,
+    fields: Option<Integers<'py>>,
+    partition: Option<Integers<'py>>,
+    gradient: Option<(GivenRows<'py>, GivenTable<'py>)>,
+}
+
+/// Copies, since the caller's arrays may change or go while the worker runs.
+impl GivenRows<'_> {
+    fn copy(&self) -> PyResult<Rows> {
+        let columns = match &self.1 {
+            Indices::Narrow(narrow) => narrow.as_slice()?.iter().map(|&at| at.into()).collect(),
+            Indices::Wide(wide) => wide.to_vec()?,
+        };
+        Ok(Rows { offsets: counts(&self.0)?, columns, values: self.2.to_vec()? })
+    }
+}
+
+impl GivenTable<'_> {
+    fn copy(&self) -> PyResult<Table> {
+        Ok(Table { columns: self.0, values: self.1.to_vec()? })
+    }
+}
+
+impl GivenHints<'_> {
+    fn copy(&self) -> PyResult<Hints> {
+        let gradient = self.gradient.as_ref();
+        Ok(Hints {
+            dofs_per_node: self.dofs_per_node,
+            coordinates: self.coordinates.as_ref().map(GivenTable::copy).transpose()?,
+            null_space: self.null_space.as_ref().map(GivenTable::copy).transpose()?,
+            fields: self.fields.as_ref().map(counts).transpose()?,
+            partition: self.partition.as_ref().map(counts).transpose()?,
+            gradient: gradient
+                .map(|(rows, at)| PyResult::Ok((rows.copy()?, at.copy()?)))
+                .transpose()?,
+        })
+    }
+}
+
+/// Negative ones become too large for any use.
+fn counts(integers: &Integers<'_>) -> PyResult<Vec<usize>> {
+    Ok(integers.as_slice()?.iter().map(|&integer| integer as usize).collect())
+}
+
+#[pyclass(frozen)]
+struct Solver {
+    worker: Worker<Box<dyn Numeric>>,
+    #[pyo3(get)]
+    unknown_keys: Vec<String>,
+}
+
+#[pymethods]
+impl Solver {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        rows: GivenRows<'_>,
+        is_complex: bool,
+        hints: GivenHints<'_>,
+        list: &[u8],
+        is_symmetric: bool,
+        threads: Option<usize>,
+    ) -> PyResult<Self> {
+        let mut configuration = Configuration::from_reader(list).map_err(raised)?.swap_remove(0);
+        if threads != Some(AS_LISTED) {
+            configuration.options.threads = threads;
+        }
+        let unknown = configuration.notes.iter().filter(|note| note.kind == NoteKind::Unknown);
+        let unknown_keys = unknown.map(ToString::to_string).collect();
+        let (rows, hints) = (rows.copy()?, hints.copy()?);
+        let build = if is_complex { Typed::<Complex64>::boxed } else { Typed::<f64>::boxed };
+        let worker = Worker::start(py, move || build(rows, hints, configuration, is_symmetric))?;
+        Ok(Self { worker, unknown_keys })
+    }
+
+    fn update(&self, py: Python<'_>, rows: GivenRows<'_>) -> PyResult<()> {
+        let rows = rows.copy()?;
+        Ok(self.worker.run(py, move |numeric| numeric.update(rows))?.0)
+    }
+
+    fn apply<'py>(
+        &self,
+        py: Python<'py>,
+        x: GivenTable<'_>,
+        is_adjoint: bool,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let (x, mode) = (x.copy()?, if is_adjoint { Mode::Adjoint } else { Mode::Forward });
+        Ok(self.worker.run(py, move |numeric| numeric.apply(mode, x))?.0.into_pyarray(py))
+    }
+
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        b: GivenTable<'_>,
+        guess: GivenTable<'_>,
+        method: &str,
+        tolerance: f64,
+        max_iterations: usize,
+    ) -> PyResult<(Bound<'py, PyArray1<f64>>, Outcome, Vec<f64>)> {
+        let (b, guess, mut krylov) = (b.copy()?, guess.copy()?, KrylovOptions::default());
+        (krylov.tolerance, krylov.max_iterations) = (tolerance, max_iterations);
+        krylov.method = match method {
+            "cg" => KrylovMethod::Cg,
+            "fgmres" => KrylovMethod::Fgmres,
+            _ => KrylovMethod::Gmres,
+        };
+        let ((x, it), residuals) =
+            self.worker.run(py, move |numeric| numeric.solve(krylov, b, guess))?;
+        let outcome = (
+            it.converged,
+            it.iterations,
+            it.relative_residual,
+            it.condition_estimate,
+            it.backward_error,
+            it.to_string(),
+        );
+        Ok((x.into_pyarray(py), outcome, residuals))
+    }
+
+    fn plan(&self, py: Python<'_>) -> PyResult<(String, String, Option<String>)> {
+        Ok(self.worker.run(py, |numeric| Ok(numeric.plan()))?.0)
+    }
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("AS_LISTED", AS_LISTED)?;
+    module.add_class::<Solver>()
+}

@@ -1,0 +1,213 @@
+"""The installed package, against SciPy's direct solver and manufactured solutions."""
+
+import doctest
+import multiprocessing
+import os
+import signal
+import threading
+import time
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import scipy.sparse.linalg as sla
+import unke
+
+
+def laplacian(*sizes):
+    chains = [sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size)) for size in sizes]
+    matrix = chains[0]
+    for chain in chains[1:]:
+        matrix = sp.kronsum(chain, matrix)
+    return sp.csr_matrix(matrix)
+
+
+def truss(edge):
+    """A plane truss with diagonals, held at one side, and its coordinates."""
+    places = np.indices((edge, edge)).reshape(2, -1).T.astype(float)
+    node = np.arange(edge**2).reshape(edge, edge)
+    ends = [(node[:-1], node[1:]), (node[:, :-1], node[:, 1:]), (node[:-1, :-1], node[1:, 1:])]
+    first, second = (np.concatenate([pair[end].ravel() for pair in ends]) for end in (0, 1))
+    along = places[second] - places[first]
+    columns = np.c_[2 * first, 2 * first + 1, 2 * second, 2 * second + 1].ravel()
+    strain = sp.csr_matrix((np.c_[-along, along].ravel(), columns, 4 * np.arange(len(first) + 1)))
+    return strain.T @ strain + sp.diags(np.repeat(places[:, 0] == 0, 2) * 1.0), places
+
+
+def noise(*shape):
+    return np.random.default_rng(1).random(shape)
+
+
+def test_the_docstring():
+    assert doctest.testmod(unke) == (0, 4)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        sp.csr_matrix,
+        sp.csc_array,
+        sp.coo_matrix,
+        sp.dia_matrix,
+        sp.lil_matrix,
+        sp.bsr_array,
+        lambda a: a.toarray(),
+    ],
+)
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int16, np.complex64])
+def test_any_format_and_type(kind, dtype):
+    matrix, b = laplacian(9, 8) + sp.eye(72, k=3), noise(72)
+    x, report = unke.solve(kind(matrix.astype(dtype)), b)
+    assert report.converged and np.allclose(x, sla.spsolve(matrix.tocsc(), b), rtol=1e-10)
+
+
+def test_untidy_rows_are_left_as_they_are():
+    matrix = sp.csr_matrix(([1.0, 3.0, 1.0, 5.0], [1, 0, 0, 1], [0, 3, 4]))
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+    assert np.allclose(unke.solve(matrix, [9, 5])[0], [2, 1])
+    assert list(matrix.indices) == [1, 0, 0, 1]
+
+
+@pytest.mark.parametrize("shift", [0, 0.1j])
+@pytest.mark.parametrize(
+    "exact", [noise(8100), noise(8100, 1), noise(3, 8100).T, noise(16200, 2)[::2] * (1 + 2j)]
+)
+def test_the_solution_has_the_shape_of_b(shift, exact):
+    matrix = laplacian(90, 90) + shift * sp.eye(8100)
+    x, report = unke.solve(matrix, matrix @ exact, rtol=1e-11)
+    assert x.shape == exact.shape and np.allclose(x, exact, atol=1e-7)
+    assert report.converged and unke.solve(matrix, matrix @ exact, x)[1].iterations == 0
+
+
+def test_coordinates_and_the_report():
+    matrix, places = truss(60)
+    b = matrix @ noise(7200)
+    x, report = unke.solve(matrix, b, coordinates=places, method="cg")
+    assert report.relative_residual == pytest.approx(
+        np.linalg.norm(b - matrix @ x) / np.linalg.norm(b), rel=1e-4
+    )
+    assert len(report.residuals) == report.iterations < 30 and report.residuals[-1] < 1e-8
+    assert report.condition_estimate > 1 and "converged in" in repr(report)
+    assert report.plan.to_dict()["diagnosis"]["fields"][0]["dofs_per_node"] == 2
+    assert "rigid body modes" in str(report.plan) and "<td" in report._repr_html_()
+
+
+@pytest.mark.parametrize("options", [None, {"Subdomains": 9}])
+@pytest.mark.parametrize("method", [sla.cg, sla.gmres, sla.bicgstab, sla.minres])
+def test_scipys_solvers(method, options):
+    matrix, exact, steps = laplacian(90, 90), noise(8100), []
+    extra = {"callback_type": "pr_norm"} if method is sla.gmres else {}
+    x, info = method(
+        matrix,
+        matrix @ exact,
+        M=unke.Schwarz(matrix, options=options),
+        rtol=1e-10,
+        callback=steps.append,
+        **extra,
+    )
+    assert info == 0 and len(steps) < 60 and np.allclose(x, exact, atol=1e-5)
+
+
+def test_the_operator_its_adjoint_and_updates():
+    matrix = (laplacian(6, 5) + 1j * sp.eye(30, k=2)).tocsr()
+    operator = unke.Schwarz(matrix)
+    for current in (matrix, 3 * matrix, matrix + sp.eye(30, k=-7)):
+        operator.update(current)
+        inverse = np.linalg.inv(current.toarray())
+        assert np.allclose(operator @ np.eye(30), inverse) and np.allclose(
+            operator.H @ np.eye(30)[0], inverse[0].conj()
+        )
+    assert not operator.symmetric and unke.Schwarz(laplacian(6, 5)).symmetric
+    assert "level 1: 30 rows" in operator._repr_html_()
+
+
+def test_options_from_a_dictionary_or_a_file(tmp_path):
+    matrix = laplacian(40, 40)
+    plan = unke.Schwarz(
+        matrix, options={"Subdomains": np.int32(6), "Coarse Space": "GDSW", "Threads": 3}
+    ).plan
+    assert [level["subdomains"] for level in plan.to_dict()["levels"]] == [
+        6,
+        1,
+    ] and "threads: 3" in str(plan)
+    (tmp_path / "plan.xml").write_text(plan.xml)
+    assert "1600 rows in 6 subdomains" in str(
+        unke.Schwarz(matrix, options=tmp_path / "plan.xml").plan
+    )
+    halves = np.repeat(["left", "right"], 800)
+    assert "in 2 subdomains" in str(unke.Schwarz(matrix, partition=halves).plan)
+    with pytest.warns(UserWarning, match="Overlapp"):
+        unke.Schwarz(matrix, options={"Overlapp": 2})
+
+
+def test_edge_elements():
+    edge = 60
+    step = sp.diags([-1.0, 1.0], [0, 1], (edge - 1, edge))
+    gradient = sp.vstack([sp.kron(step, sp.eye(edge)), sp.kron(sp.eye(edge), step)])
+    curl = sp.hstack([-sp.kron(sp.eye(edge - 1), step), sp.kron(step, sp.eye(edge - 1))])
+    matrix = curl.T @ curl + 1e-4 * sp.eye(gradient.shape[0])
+    vertices = np.indices((edge, edge)).reshape(2, -1).T
+    _, report = unke.solve(matrix, noise(matrix.shape[0]), gradient=gradient, vertices=vertices)
+    assert report.converged and report.iterations < 30 and "auxiliary" in str(report.plan)
+
+
+@pytest.mark.parametrize(
+    ("error", "words", "changes"),
+    [
+        (ValueError, "square", {"A": sp.eye(3, 4)}),
+        (TypeError, "entries", {"A": sla.aslinearoperator(sp.eye(9))}),
+        (ValueError, "NaN", {"A": sp.eye(9) * np.nan}),
+        (ValueError, "9 rows", {"b": np.ones(8)}),
+        (ValueError, "NaN", {"b": np.full(9, np.inf)}),
+        (TypeError, "type", {"b": np.full(9, "one")}),
+        (ValueError, "x0", {"x0": np.ones((9, 2))}),
+        (ValueError, "coordinates", {"coordinates": np.ones((4, 2))}),
+        (ValueError, "NaN", {"coordinates": np.full((9, 2), np.nan)}),
+        (ValueError, "method", {"method": "qmr"}),
+        (ValueError, "tolerance", {"rtol": -1}),
+        (ValueError, "Levels", {"options": {"Levels": "many"}}),
+        (FileNotFoundError, "absent", {"options": "absent.xml"}),
+        (np.linalg.LinAlgError, "row 8", {"A": sp.diags(np.r_[np.ones(8), 0])}),
+        (MemoryError, "Memory Limit", {"A": laplacian(300, 300), "options": {"Memory Limit": 1}}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:the matrix is singular")
+def test_ordinary_exceptions(error, words, changes):
+    with pytest.raises(error, match=words):
+        unke.solve(**{"A": laplacian(3, 3), "b": np.ones(9), **changes})
+
+
+def test_a_missed_tolerance_warns():
+    with pytest.warns(unke.ConvergenceWarning, match="rounding allows no smaller"):
+        _, report = unke.solve(laplacian(30, 30), noise(900), rtol=1e-20)
+    assert not report.converged and report.backward_error < 1e-15
+
+
+def test_other_threads_run_and_ctrl_c_ends_an_endless_solve():
+    matrix = laplacian(400, 400)
+    weak = unke.Schwarz(matrix, options={"Subdomain Size": 4, "Levels": 1, "Overlap": 0})
+
+    def interrupt():
+        # Each of these needs the GIL.
+        for _ in range(20):
+            time.sleep(0.01)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Thread(target=interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        weak.solve(noise(160000), rtol=0, maxiter=10**9)
+    signal.signal(signal.SIGINT, previous)
+    with pytest.warns(unke.ConvergenceWarning):
+        assert weak.solve(noise(160000), maxiter=3)[1].iterations == 3
+
+
+def iterations(size):
+    return unke.solve(laplacian(size, size), np.ones(size**2), threads=2)[1].iterations
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_forked_processes():
+    due = iterations(120)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(iterations, [120]).get(60) == due

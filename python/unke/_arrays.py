@@ -1,0 +1,83 @@
+"""Brings whatever NumPy and SciPy offer into the forms that the compiled part takes."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Matrix: TypeAlias = Any
+"""A sparse matrix or array of SciPy's in any format, or a dense one."""
+
+Rows: TypeAlias = tuple[NDArray[np.int64], NDArray[Any], NDArray[np.float64]]
+Table: TypeAlias = tuple[int, NDArray[np.float64]]
+
+
+@dataclass
+class Hints:
+    dofs_per_node: int | None
+    coordinates: Table | None
+    null_space: Table | None
+    fields: NDArray[np.int64] | None
+    partition: NDArray[np.int64] | None
+    gradient: tuple[Rows, Table] | None
+
+
+def compressed(matrix: Matrix, name: str) -> Matrix:
+    if not scipy.sparse.issparse(matrix):
+        matrix = np.asarray(matrix)
+        if matrix.ndim != 2 or matrix.dtype.kind not in "biufc":
+            raise TypeError(f"{name} must be a sparse or dense matrix with its entries")
+    return matrix.tocsr() if scipy.sparse.issparse(matrix) else scipy.sparse.csr_matrix(matrix)
+
+
+def square(matrix: Matrix) -> Matrix:
+    matrix = compressed(matrix, "A")
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
+        raise ValueError(f"A must be square and not empty, but has the shape {matrix.shape}")
+    return matrix
+
+
+def doubles(array: NDArray[Any], dtype: DTypeLike, name: str) -> NDArray[np.float64]:
+    if not np.can_cast(array.dtype, dtype, "same_kind"):
+        raise TypeError(f"{name} has the type {array.dtype}, but {np.dtype(dtype)} is needed")
+    return np.ascontiguousarray(array, dtype).view(np.float64)
+
+
+def rows(matrix: Matrix, dtype: DTypeLike, name: str) -> Rows:
+    count = matrix.indptr[-1]
+    columns = np.ascontiguousarray(matrix.indices[:count])
+    return matrix.indptr.astype(np.int64), columns, doubles(matrix.data[:count], dtype, name)
+
+
+def table(values: ArrayLike, dtype: DTypeLike, name: str, height: int | None = None) -> Table:
+    """A vector, or one in each column."""
+    array = np.asarray(values)
+    if array.ndim not in (1, 2) or height not in (None, len(array)):
+        due = "one or two axes" if height is None else f"{height} rows"
+        raise ValueError(f"{name} has the shape {array.shape}, but needs {due}")
+    return (1 if array.ndim == 1 else array.shape[1]), doubles(array.ravel("F"), dtype, name)
+
+
+def labels(values: ArrayLike | None, name: str) -> NDArray[np.int64] | None:
+    """Numbered from 0 in their order, whatever they are."""
+    if values is None:
+        return None
+    if np.ndim(values) != 1:
+        raise ValueError(f"{name} must have one label for each row")
+    return np.unique(np.asarray(values), return_inverse=True)[1].astype(np.int64)
+
+
+def seems_definite(matrix: Matrix) -> bool:
+    """Whether the diagonal has one sign, and rows without a boundary condition are Hermitian."""
+    diagonal = matrix.diagonal().real
+    if not ((diagonal > 0).all() or (diagonal < 0).all()):
+        return False
+    x, y = np.random.default_rng(0).random((2, len(diagonal)))
+    is_free = np.abs(matrix @ x - diagonal * x) > 1e-8 * np.abs(diagonal * x)
+    x, y = (is_free * vector / np.sqrt(np.abs(diagonal)) for vector in (x - 0.5, y - 0.5))
+    product = matrix @ y
+    return bool(
+        abs(x @ product - np.conj(y @ (matrix @ x))) <= 1e-11 * (np.abs(x) @ np.abs(product))
+    )
