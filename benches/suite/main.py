@@ -14,6 +14,7 @@ from tables import Table, markdown
 PARTS: dict[str, Callable[[], Table]] = {
     "race": race.against_rivals,
     "specialists": race.against_specialists,
+    "interfaces": race.interfaces,
     "newton": race.newton,
     "cubes": peers.cubes,
     "frosch": peers.against_frosch,

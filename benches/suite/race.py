@@ -10,7 +10,7 @@ import solvers
 from solvers import CORES, UNKE, Run
 from tables import ROUNDS, Table, ratio, seconds, time_and_iterations
 
-# It has NGSolve and Pardiso, which Debian does not.
+# It has NGSolve, Pardiso and PyAMG, which Debian does not, and our package.
 PYTHON = "build/models/bin/python"
 STRATIMIKOS, AMGCL = "build/bin/race_stratimikos", "build/bin/race_amgcl"
 
@@ -62,7 +62,7 @@ def command(contender: str, folder: Path) -> list[str]:
             return [*ranks, STRATIMIKOS, str(folder), "MueLu", *files]
         case ["AMGCL", smoother]:
             return [AMGCL, str(folder), smoother]
-        case ["Pardiso"]:
+        case ["Pardiso"] | ["Python"] | ["PyAMG", *_]:
             return [PYTHON, *rivals]
         case _:
             return [*ranks, sys.executable, *rivals]
@@ -128,6 +128,20 @@ def against_specialists() -> Table:
         runs = race(model, rivals, SPECIALISTS_PATIENCE)
         cells, _ = standing(runs, rivals, ["fieldsplit", "AMS", "Pardiso"])
         table.append({"system": model, **cells})
+    return table
+
+
+def interfaces() -> Table:
+    table: Table = []
+    for model, settings in ("bracket-p1", []), ("heat", ["GAMG sor", "PyAMG classical"]):
+        names = ["PETSc", "GAMG", "Python", "command line", "PyAMG", *settings]
+        rounds = [
+            [solved(command(name, folder_of(model))) for name in names] for _ in range(ROUNDS)
+        ]
+        runs = {name: list(own) for name, *own in zip(names, *rounds, strict=True)}
+        slowest_first = sorted(names, key=lambda name: -median_seconds(runs[name]))
+        best = {name if name in OURS else name.split()[0]: runs[name] for name in slowest_first}
+        table.append({"system": model, **{it: time_and_iterations(best[it]) for it in names[:5]}})
     return table
 
 

@@ -1,6 +1,6 @@
-"""rivals.py FOLDER METHOD: solves a system of models.py with Pardiso or PETSc, and prints JSON.
+"""rivals.py FOLDER METHOD: solves a system of models.py from Python, and prints JSON.
 
-Pardiso runs alone on all cores, and PETSc under mpirun. The set-up is timed from an assembled,
+PETSc runs under mpirun, and the others alone. The set-up is timed from an assembled,
 distributed matrix.
 """
 
@@ -26,6 +26,7 @@ BOOMERAMG = "-pc_type hypre " + " ".join(
 SOR = "-mg_levels_ksp_max_it 1 -mg_levels_ksp_type richardson -mg_levels_pc_type sor"
 PETSC_METHODS = {
     "GAMG": "-pc_type gamg",
+    "PETSc": "-dll_append build/cpp/libunke_petsc.so -pc_type unke",
     "GAMG sor": f"-pc_type gamg {SOR}",
     "BoomerAMG": BOOMERAMG,
     "BoomerAMG aggressive": f"{BOOMERAMG} -pc_hypre_boomeramg_agg_nl 1",
@@ -108,15 +109,48 @@ def petsc(matrix: Any, rhs: Array, raw: Path, options: str) -> Outcome:
     return whole.array if comm.rank == 0 else None, ksp.its, ready - start, done - ready
 
 
+def from_python(matrix: Any, rhs: Array, raw: Path) -> Outcome:
+    import unke
+
+    points = np.fromfile(raw / "xyz").reshape(-1, 3)
+    start = time.perf_counter()
+    solution, report = unke.solve(matrix, rhs, coordinates=points)
+    rest = time.perf_counter() - start - report.solve_seconds
+    return solution, report.iterations, rest, report.solve_seconds
+
+
+def pyamg(matrix: Any, rhs: Array, raw: Path, is_classical: bool) -> Outcome:
+    from pyamg import ruge_stuben_solver, smoothed_aggregation_solver
+
+    points, modes = np.fromfile(raw / "xyz").reshape(-1, 3), None
+    if len(rhs) == points.size:
+        shifts = [np.tile(axis, len(points)) for axis in np.eye(3)]
+        modes = np.column_stack(shifts + [np.cross(axis, points).ravel() for axis in np.eye(3)])
+        matrix = matrix.tobsr((3, 3))
+    start = time.perf_counter()
+    if is_classical:
+        levels = ruge_stuben_solver(matrix)
+    else:
+        levels = smoothed_aggregation_solver(matrix, modes, improve_candidates=None, max_coarse=300)
+    ready, residuals = time.perf_counter(), list[float]()
+    solution = levels.solve(rhs, tol=1e-8, maxiter=2000, accel="cg", residuals=residuals)
+    return solution, len(residuals) - 1, ready - start, time.perf_counter() - ready
+
+
 def main(folder: Path, method: str) -> None:
     matrix = sparse.load_npz(folder / "A.npz")
     rhs = np.fromfile(folder / "raw/rhs", matrix.dtype)
-    if method == "Pardiso":
-        solution, iterations, setup, solve = pardiso(matrix, rhs, folder / "raw")
-    else:
-        solution, iterations, setup, solve = petsc(
-            matrix, rhs, folder / "raw", PETSC_METHODS[method]
-        )
+    system = matrix, rhs, folder / "raw"
+    match method.split():
+        case ["Pardiso"]:
+            outcome = pardiso(*system)
+        case ["Python"]:
+            outcome = from_python(*system)
+        case ["PyAMG", *setting]:
+            outcome = pyamg(*system, setting == ["classical"])
+        case _:
+            outcome = petsc(*system, PETSC_METHODS[method])
+    solution, iterations, setup, solve = outcome
     if solution is not None:
         residual = np.linalg.norm(rhs - matrix @ np.ravel(solution)) / np.linalg.norm(rhs)
         times = {"setup_seconds": setup, "solve_seconds": solve}

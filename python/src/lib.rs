@@ -116,7 +116,7 @@ impl Solver {
 
     fn update(&self, py: Python<'_>, rows: GivenRows<'_>) -> PyResult<()> {
         let rows = rows.copy()?;
-        Ok(self.worker.run(py, move |numeric| numeric.update(rows))?.0)
+        self.worker.run(py, move |numeric| numeric.update(rows)).map(drop)
     }
 
     fn apply<'py>(

@@ -1,6 +1,7 @@
 """The installed package, against SciPy's direct solver and manufactured solutions."""
 
 import doctest
+import inspect
 import multiprocessing
 import os
 import signal
@@ -97,11 +98,11 @@ def test_coordinates_and_the_report():
 def test_scipys_solvers(method, options):
     matrix, exact, steps = laplacian(90, 90), noise(8100), []
     extra = {"callback_type": "pr_norm"} if method is sla.gmres else {}
+    extra["rtol" if "rtol" in inspect.signature(method).parameters else "tol"] = 1e-10
     x, info = method(
         matrix,
         matrix @ exact,
         M=unke.Schwarz(matrix, options=options),
-        rtol=1e-10,
         callback=steps.append,
         **extra,
     )

@@ -15,8 +15,8 @@ Options: TypeAlias = Mapping[str, object] | str | PathLike[str]
 
 def parameter_list(options: Options | None) -> bytes:
     if options is None or isinstance(options, Mapping):
-        root = Element("ParameterList", name="FROSch")
-        _fill(root, options or {})
+        root = Element("ParameterList")
+        _fill(root, {"Unke": options or {}})
         return bytes(tostring(root))
     return Path(options).read_bytes()
 

@@ -69,18 +69,17 @@ class Schwarz(LinearOperator):  # type: ignore[misc]
             raise ValueError(f"dofs_per_node must be at least 1, but is {dofs_per_node}")
         if threads is not None and threads < 1:
             raise ValueError(f"threads must be at least 1, but is {threads}")
+        edges = None
+        if vertices is not None:
+            rows = _arrays.rows(_arrays.compressed(gradient, "gradient"), float, "gradient")
+            edges = rows, _arrays.table(vertices, float, "vertices")
         hints = _arrays.Hints(
             dofs_per_node,
             None if coordinates is None else _arrays.table(coordinates, float, "coordinates"),
             None if null_space is None else _arrays.table(null_space, self.dtype, "null_space"),
             _arrays.labels(fields, "fields"),
             _arrays.labels(partition, "partition"),
-            None
-            if vertices is None
-            else (
-                _arrays.rows(_arrays.compressed(gradient, "gradient"), float, "gradient"),
-                _arrays.table(vertices, float, "vertices"),
-            ),
+            edges,
         )
         if threads is None and isinstance(options, Mapping) and "Threads" in options:
             threads = _native.AS_LISTED
