@@ -48,9 +48,11 @@ struct GivenHints<'py> {
 /// Copies, since the caller's arrays may change or go while the worker runs.
 impl GivenRows<'_> {
     fn copy(&self) -> PyResult<Rows> {
+        // Negative columns, and those beyond 32 bits, become too large for any matrix.
+        let narrowed = |&at: &i64| u32::try_from(at).unwrap_or(u32::MAX);
         let columns = match &self.1 {
-            Indices::Narrow(narrow) => narrow.as_slice()?.iter().map(|&at| at.into()).collect(),
-            Indices::Wide(wide) => wide.to_vec()?,
+            Indices::Narrow(narrow) => bytemuck::cast_slice(narrow.as_slice()?).to_vec(),
+            Indices::Wide(wide) => wide.as_slice()?.iter().map(narrowed).collect(),
         };
         Ok(Rows { offsets: counts(&self.0)?, columns, values: self.2.to_vec()? })
     }

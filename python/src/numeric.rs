@@ -3,13 +3,13 @@
 use bytemuck::cast_slice;
 use unke::parameters::Configuration;
 use unke::{
-    Comm, Convergence, Gradient, KrylovMethod, KrylovOptions, Matrix, Mode, MultiVector, Operator,
+    Convergence, Gradient, KrylovMethod, KrylovOptions, Matrix, Mode, MultiVector, Operator,
     Result, Scalar, Solver, Unknowns,
 };
 
 pub struct Rows {
     pub offsets: Vec<usize>,
-    pub columns: Vec<i64>,
+    pub columns: Vec<u32>,
     pub values: Vec<f64>,
 }
 
@@ -46,10 +46,9 @@ pub struct Typed<T: Scalar>(Solver<T>);
 
 impl Rows {
     fn into_matrix<T: Scalar>(self) -> Result<Matrix<T>> {
-        let ids: Vec<_> = (0..self.offsets.len() as i64 - 1).collect();
         let values = bytemuck::allocation::try_cast_vec(self.values)
             .unwrap_or_else(|(_, doubles)| cast_slice(&doubles).to_vec());
-        Matrix::from_rows(&Comm::serial(), &ids, &self.offsets, &self.columns, values)
+        Matrix::from_compressed(&self.offsets, self.columns, values)
     }
 }
 
@@ -80,7 +79,7 @@ impl<T: Scalar> Typed<T> {
         unknowns.null_space = hints.null_space.map(Table::into_vectors);
         unknowns.gradient = hints.gradient.map(|(Rows { offsets, columns, values }, vertices)| {
             let places = vertices.into_vectors();
-            Gradient::from_rows(offsets, columns, values)
+            Gradient::from_rows(offsets, columns.into_iter().map(i64::from).collect(), values)
                 .with_vertices((0..places.rows() as i64).collect(), places)
         });
         let mut krylov = KrylovOptions::default();

@@ -43,6 +43,16 @@ impl<T: Scalar> Matrix<T> {
         comm.guarded(|| Self::new(Structure::from_ids(comm, row_ids, offsets, column_ids)?, values))
     }
 
+    /// From the compressed rows of a whole matrix, for one process. Rows and `columns` count from 0.
+    /// It keeps the two large arrays, and so is the cheapest way to a matrix.
+    ///
+    /// # Errors
+    /// If the arrays do not fit together.
+    pub fn from_compressed(offsets: &[usize], columns: Vec<u32>, values: Vec<T>) -> Result<Self> {
+        let ids: Vec<_> = (0..offsets.len() as i64 - 1).collect();
+        Self::new(Structure::new(&Comm::serial(), &ids, &ids, offsets, columns)?, values)
+    }
+
     /// From this rank's consecutive rows of the matrix, as wide as the whole. Ranks follow each
     /// other in order, and ids count from 0. Collective.
     ///

@@ -93,7 +93,8 @@ impl<T: Scalar> Finest<T> for Factored<T> {
             &Vec::from_iter(0..nodes as u32),
             true,
         );
-        self.floating = RowList::gather(&pattern.comm, pattern.comm.agree(floating)?);
+        self.floating =
+            RowList::gather(&pattern.comm, pattern.comm.agree(floating).map_err(explain)?);
         self.is_singular = pattern.comm.any(!solver.null_rows.is_empty());
         self.solver = Some(solver);
         Ok(())

@@ -70,8 +70,9 @@ mod one_rank_fails {
                     let countdown = if comm.rank() == culprit { step } else { usize::MAX };
                     let wired = tracing_subscriber::registry().with(Tripwire(countdown.into()));
                     let outcome = tracing::subscriber::with_default(wired, || {
+                        let brief = with(gmres(), |krylov| krylov.max_iterations = 2);
                         let mut solver =
-                            Solver::new(&share.matrix, &share.unknowns, &options, &gmres())?;
+                            Solver::new(&share.matrix, &share.unknowns, &options, &brief)?;
                         solver.update(&share.matrix)?;
                         solver.solve(
                             &vec![1.0; share.rows.len()].into(),

@@ -123,8 +123,12 @@ fn an_insulator_without_a_gradient_asks_for_one() {
 #[test]
 fn a_stalling_method_without_memory_for_a_factor_ends_early() {
     on_one_and_three_ranks(|comm| {
-        let matrix = core_in_air(&edges(comm, &[26; 3]), 1e-3, 1e-3);
-        let outcome = with_least_memory(|it| Schwarz::new(&matrix, &Unknowns::default(), it));
+        let air = |_| Material { reluctivity: 1.0, conductivity: 1e-6, magnetization: [0.0; 3] };
+        let matrix = edges(comm, &[20; 3]).assemble(air).unwrap().0;
+        // Enough for the subdomains, and not for the whole.
+        let options =
+            with(Options::default(), |it| it.memory_limit = Some((120 << 20) / comm.size()));
+        let outcome = Schwarz::new(&matrix, &Unknowns::default(), &options);
         assert_fails(comm, outcome, ErrorKind::Input, &["stall", "gradient", "Memory Limit"]);
     });
 }

@@ -157,7 +157,8 @@ fn a_wave_whose_factor_does_not_fit_gets_absorbing_subdomains() {
                 (options.subdomains, options.levels) = (Subdomains::Count(subdomains), Some(1));
                 options.combine = Combine::Restricted;
             });
-            let [few, many] = [open, build(&closed).unwrap()].map(|it| iterations(&share, it));
+            let [few, many] = [with(saved(&open), |it| it.memory_limit = None), closed]
+                .map(|it| iterations(&share, build(&it).unwrap()));
             assert!(2 * few < many, "{few} against {many}");
         }
     });

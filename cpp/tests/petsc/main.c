@@ -70,7 +70,7 @@ static PetscBool viewSays(KSP ksp, const char* words) {
   MUST(PetscViewerDestroy(&viewer));
   fputc('\0', file), fclose(file);
   int says = strstr(text, words) != NULL;
-  MPI_Bcast(&says, 1, MPI_INT, 0, PETSC_COMM_WORLD);
+  CHECK(MPI_Bcast(&says, 1, MPI_INT, 0, PETSC_COMM_WORLD) == MPI_SUCCESS);
   if (!says) MUST(PetscPrintf(PETSC_COMM_WORLD, "no \"%s\" in\n%s\n", words, text));
   return says ? PETSC_TRUE : PETSC_FALSE;
 }

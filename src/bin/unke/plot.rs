@@ -41,7 +41,8 @@ fn convergence(area: &Area<'_>, runs: &[Vec<f64>], tolerance: f64) -> Drawn {
         .x_label_area_size(44)
         .y_label_area_size(72)
         .build_cartesian_2d(0..longest, lowest..all().fold(0.0, f64::max))?;
-    (chart.configure_mesh().max_light_lines(0).bold_line_style(GRID).label_style(LABEL))
+    (chart.configure_mesh().light_line_style(TRANSPARENT).bold_line_style(GRID).label_style(LABEL))
+        .max_light_lines(1)
         .y_labels((-lowest as usize).min(10))
         .y_label_formatter(&|digits| format!("1e{digits:.0}"))
         .x_desc("iteration")
