@@ -438,8 +438,9 @@ fn pictures_show_the_iterations_the_solution_and_the_subdomains() {
             assert_eq!(in_plane("Points")[2 * 77 + 1], table("xyz.mtx").column(1)[77]);
             let homes = vtu_array(&grid, "subdomain");
             if method.contains("partition") {
-                let given = table("p.mtx");
-                assert!(homes.iter().eq(given.values().iter().step_by(given.rows() / 1024)));
+                let from_one = table("p.mtx");
+                let given = from_one.values().iter().step_by(from_one.rows() / 1024);
+                assert_eq!(homes, Vec::from_iter(given.map(|label| label - 1.0)));
             } else {
                 let aggregates = homes.iter().fold(0.0, |most, &home| f64::max(most, home + 1.0));
                 assert_eq!(3.0 * aggregates, report["levels"][1]["rows"].as_f64().unwrap());
