@@ -59,6 +59,8 @@ impl Threads {
         let pool = without_signals(|| builder.build())
             .map_err(|cause| error!(Internal, "cannot start {count} threads: {cause}"))?;
         reports.iter().take(workers).for_each(drop);
+        // A thread's first look for work allocates, which must not fall into a later solve.
+        pool.yield_now();
         Ok(Self(Some(pools.entry(key).or_insert(Arc::new(pool)).clone())))
     }
 

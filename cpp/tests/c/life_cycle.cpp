@@ -23,14 +23,15 @@ void nothingLeaks() {
   // Few cycles, since on a busy machine each of their many collectives waits for a turn of every
   // rank.
   constexpr int cycles = 50;
-  auto before = cycle(cycles);
+  cycle(cycles);
   const MPI_Fint first = nextCommunicator();
   // A block that is lost in each cycle takes 32 bytes in every round. MPI's pools grow only in
   // some.
-  int rounds = 0;
-  for (auto after = cycle(cycles); after >= before + cycles * 16; after = cycle(cycles)) {
-    CHECK(++rounds < 20);
-    before = after;
+  for (int round = 0, hasGrown = true; hasGrown; ++round) {
+    CHECK(round < 20);
+    const auto before = cycle(0);
+    hasGrown = cycle(cycles) >= before + cycles * 16;
+    MPI_Allreduce(MPI_IN_PLACE, &hasGrown, 1, MPI_INT, MPI_MAX, MPI_COMM_WORLD);
   }
   CHECK(nextCommunicator() == first);
 }
