@@ -152,9 +152,13 @@ TEUCHOS_UNIT_TEST(Errors, AreTheSameOnEveryRank) {
     return transformed(*matrix, same,
                        [&](GO row, GO, double old) { return row == last ? value : old; });
   };
-  TEST_FAILS(computed(withRow(0), gdsw(problem)), "is singular");
+  const auto zero = transformed(*matrix, same, [](GO, GO, double) { return 0.0; });
+  TEST_FAILS(computed(zero, gdsw(problem)), "is singular");
+  TEST_ASSERT(
+      computed(withRow(0), gdsw(problem))->plan(unke::PlanFormat::json).find("no equation") !=
+      std::string::npos);
   TEST_FAILS(computed(withRow(NAN), gdsw(problem)),
-             "NaN or an infinity in the row with id " + std::to_string(last));
+             "NaN or an infinity in row " + std::to_string(last));
   TEST_FAILS(computed(matrix, gdsw(problem).set("Overlap", isLastRank() ? -2 : 1)),
              "\"Overlap\" is -2");
   TEST_FAILS(computed(matrix, gdsw(problem).set("Overlap", "one")), "must be an integer");
