@@ -50,6 +50,7 @@ impl Threads {
             if std::thread::current().id() != caller {
                 cores.enter();
                 get_ready();
+                rayon::yield_now();
                 let _ = report.send(());
             }
         };
@@ -59,7 +60,7 @@ impl Threads {
         let pool = without_signals(|| builder.build())
             .map_err(|cause| error!(Internal, "cannot start {count} threads: {cause}"))?;
         reports.iter().take(workers).for_each(drop);
-        // A thread's first look for work allocates, which must not fall into a later solve.
+        // A thread's first look for work allocates. So each takes one now, and none in a later solve.
         pool.yield_now();
         Ok(Self(Some(pools.entry(key).or_insert(Arc::new(pool)).clone())))
     }
