@@ -14,8 +14,8 @@ from pathlib import Path
 # Highest first. A module may import from those after it. docs/architecture.md gives their jobs.
 LAYERS = """
     ffi parameters io multigrid coupling solve preconditioner tree schwarz plan aggregation
-    problem coarse local mesh decomposition krylov factor linalg graph comm threads memory
-    parameter_list jagged indices scalar error
+    low_order problem coarse local mesh decomposition krylov factor linalg graph comm threads
+    memory parameter_list jagged indices scalar error
 """.split()  # noqa: SIM905
 
 Name = tuple[str, ...]

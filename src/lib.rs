@@ -54,6 +54,7 @@ mod jagged;
 mod krylov;
 mod linalg;
 mod local;
+mod low_order;
 mod memory;
 mod mesh;
 mod multigrid;
@@ -87,7 +88,7 @@ pub use multigrid::{CoarseMatrices, Hierarchy, HierarchyOptions, Multigrid, Mult
 pub use num_complex::Complex64;
 pub use plan::{Combine, LevelCombination, LevelSize, Options, Plan, Reuse};
 pub use preconditioner::Schwarz;
-pub use problem::{DofOrdering, Gradient, Prolongation, Unknowns};
+pub use problem::{DofOrdering, Gradient, Prolongation, SchurComplement, Unknowns};
 pub use scalar::Scalar;
 pub use solve::Solver;
 pub use sprs;

@@ -58,7 +58,7 @@ typedef struct {
   PetscInt dimension, places, fieldCount;
   PetscReal* coordinates;
   /* The space is a coarse basis or a curl, and a gradient is then that of its columns. */
-  Mat gradient, space;
+  Mat gradient, space, schurComplement;
   PetscBool isCurl;
   Field* fields;
 } Context;

@@ -227,6 +227,10 @@ static PetscErrorCode setCurl(PC pc, Mat curl) {
   return keep(pc, curl, &context->space);
 }
 
+static PetscErrorCode setSchurComplement(PC pc, Mat matrix) {
+  return keep(pc, matrix, &((Context*)pc->data)->schurComplement);
+}
+
 /* A field that is given again, by its name or by its rows, replaces the old one. */
 static PetscErrorCode addField(PC pc, const char* name, IS rows) {
   Context* const context = pc->data;
@@ -265,6 +269,7 @@ static PetscErrorCode reset(PC pc) {
   PetscCall(PetscFree(context->coordinates));
   PetscCall(MatDestroy(&context->gradient));
   PetscCall(MatDestroy(&context->space));
+  PetscCall(MatDestroy(&context->schurComplement));
   for (PetscInt field = 0; field < context->fieldCount; ++field) {
     PetscCall(ISDestroy(&context->fields[field].rows));
     PetscCall(PetscFree(context->fields[field].name));
@@ -292,6 +297,8 @@ static PetscErrorCode offerMethods(PC pc, PetscBool offers) {
                                        (offers ? setCurl : NULL)));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCUnkeSetCoarseBasis_C",
                                        (offers ? setCoarseBasis : NULL)));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCUnkeSetSchurComplement_C",
+                                       (offers ? setSchurComplement : NULL)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -349,5 +356,13 @@ PetscErrorCode PCUnkeSetCoarseBasis(PC pc, Mat basis) {
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidHeaderSpecific(basis, MAT_CLASSID, 2);
   PetscTryMethod(pc, "PCUnkeSetCoarseBasis_C", (PC, Mat), (pc, basis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCUnkeSetSchurComplement(PC pc, Mat matrix) {
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscValidHeaderSpecific(matrix, MAT_CLASSID, 2);
+  PetscTryMethod(pc, "PCUnkeSetSchurComplement_C", (PC, Mat), (pc, matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

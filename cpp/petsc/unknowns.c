@@ -217,19 +217,43 @@ static PetscErrorCode readRealRows(Mat matrix, double zero, Rows* rows) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Those of a matrix with this `name`, which must have so many here. */
+static PetscErrorCode readGivenRows(PC pc, Mat matrix, const char* name, PetscInt count,
+                                    double zero, Rows* rows) {
+  PetscInt height;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(matrix, &height, NULL));
+  PetscBool fits = height == count ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(onAllRanks(pc, &fits));
+  PetscCheck(fits, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_SIZ,
+             "unke: on each rank, %s needs the rows of the matrix", name);
+  PetscCall(readRealRows(matrix, zero, rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode setSchurComplement(PC pc, PetscInt rows) {
+  const Context* context = pc->data;
+  Rows given;
+
+  PetscFunctionBegin;
+  PetscCall(readGivenRows(pc, context->schurComplement, "a Schur complement", rows, 0, &given));
+  const unke_status status = unke_set_schur_complement(context->solver, given.offsets,
+                                                       given.columns, (double*)given.values);
+  PetscCall(unkeFreeRows(&given));
+  UnkeCall(pc, status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode setSpace(PC pc, PetscInt rows) {
   const Context* context = pc->data;
-  PetscInt height, edges = 0;
+  PetscInt edges = 0;
   Rows space;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(context->space, &height, NULL));
   if (context->gradient) PetscCall(MatGetLocalSize(context->gradient, &edges, NULL));
-  PetscBool fits = height == rows ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(onAllRanks(pc, &fits));
-  PetscCheck(fits, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_SIZ,
-             "unke: on each rank, a coarse basis or a discrete curl needs the rows of the matrix");
-  PetscCall(readRealRows(context->space, context->isCurl ? NO_INCIDENCE : 0, &space));
+  PetscCall(readGivenRows(pc, context->space, "a coarse basis or a discrete curl", rows,
+                          context->isCurl ? NO_INCIDENCE : 0, &space));
   const unke_status status = (context->isCurl ? unke_set_curl : unke_set_coarse_basis)(
       context->solver, space.offsets, space.columns, (double*)space.values, edges, NULL);
   PetscCall(unkeFreeRows(&space));
@@ -318,6 +342,7 @@ PetscErrorCode unkeDescribe(PC pc) {
   if (fields > 0) UnkeCall(pc, unke_set_fields(context->solver, layout.fields));
   if (!isPlain) UnkeCall(pc, unke_set_nodes(context->solver, layout.nodes, layout.components));
 
+  if (context->schurComplement) PetscCall(setSchurComplement(pc, layout.rows));
   if (context->space) PetscCall(setSpace(pc, layout.rows));
   if (context->gradient)
     PetscCall(setGradient(pc, layout.rows));

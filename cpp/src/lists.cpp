@@ -137,6 +137,7 @@ bridge::Spaces Objects<SC, LO, GO, NO>::spaces(const ParameterList& list) {
     });
   };
   readMatrix("Coarse Basis", spaces.coarse_basis);
+  readMatrix("Schur Complement Matrix", spaces.schur_complement);
   readMatrix("D1", spaces.curl);
   readMatrix("D0", spaces.gradient);
   if (!spaces.gradient.given) return spaces;

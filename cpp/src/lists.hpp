@@ -13,7 +13,8 @@ public:
   /// The objects of each block; there is at least one. Throws on this rank alone.
   static std::vector<bridge::Block> blocks(const Teuchos::ParameterList& list);
 
-  /// From "Coarse Basis", "D1", "D0" and "Coordinates". Throws on this rank alone.
+  /// From "Coarse Basis", "Schur Complement Matrix", "D1", "D0" and "Coordinates". Throws on this
+  /// rank alone.
   static bridge::Spaces spaces(const Teuchos::ParameterList& list);
 };
 

@@ -47,7 +47,8 @@ endif()
 
 if(TARGET unke::dealii)
   add_test_program(dealii_tests LIBRARIES unke::dealii
-    SOURCES dealii/families.cpp dealii/main.cpp dealii/matrix_free.cpp dealii/meshes.cpp)
+    SOURCES dealii/families.cpp dealii/main.cpp dealii/matrix_free.cpp dealii/meshes.cpp
+      dealii/spaces.cpp)
   add_library(dealii_unsupported OBJECT EXCLUDE_FROM_ALL dealii/unsupported.cpp)
   target_link_libraries(dealii_unsupported PRIVATE unke::dealii)
   add_test(NAME dealii_tests_of_unsupported_types

@@ -164,6 +164,18 @@ TEUCHOS_UNIT_TEST(Blocks, MapsMayCountFromZeroOrUseTheMatrixIds) {
   }
 }
 
+TEUCHOS_UNIT_TEST(Blocks, ASchurComplementMatrix) {
+  const auto matrix = tpetraMatrix(models::stokes(world(), true, 6));
+  const auto identity = rcp(new Matrix(matrix->getRowMap(), 1));
+  for (const GO row : idsOf(*matrix->getRowMap()))
+    identity->insertGlobalValues(row, Teuchos::tuple<GO>(row), Teuchos::tuple(1.0));
+  identity->fillComplete();
+  ParameterList list;
+  TEST_THROW(computed(matrix, list.set("Splitting", "Given Schur Complement")), unke::Error);
+  const auto preconditioner = computed(matrix, list.set("Schur Complement Matrix", identity));
+  TEST_COMPARE(iterations(matrix, preconditioner), >, 0);
+}
+
 TEUCHOS_UNIT_TEST(Blocks, EachHasItsOwnNullSpaceAndCoarseSpace) {
   const auto problem = models::stokes(world(), true, 6);
   const auto matrix = tpetraMatrix(problem);

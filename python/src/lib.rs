@@ -56,6 +56,7 @@ struct GivenHints<'py> {
     gradient: Option<(GivenRows<'py>, GivenTable<'py>)>,
     coarse_basis: Option<GivenRows<'py>>,
     curl: Option<GivenRows<'py>>,
+    schur: Option<GivenRows<'py>>,
 }
 
 impl GivenRows<'_> {
@@ -123,6 +124,11 @@ impl GivenHints<'_> {
             gradient: gradient.map(|(rows, vertices)| rows.with_vertices(vertices)).transpose()?,
             coarse_basis: self.coarse_basis.as_ref().map(prolongation).transpose()?,
             curl: self.curl.as_ref().map(prolongation).transpose()?,
+            schur: (self.schur.as_ref().map(GivenRows::copied).transpose()?).map(
+                |(offsets, columns, values)| {
+                    unke::SchurComplement::from_rows(offsets, columns, values)
+                },
+            ),
         })
     }
 }

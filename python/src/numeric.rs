@@ -31,6 +31,7 @@ pub struct Hints {
     pub gradient: Option<Gradient>,
     pub coarse_basis: Option<Prolongation>,
     pub curl: Option<Prolongation>,
+    pub schur: Option<unke::SchurComplement>,
 }
 
 pub trait Doubles {
@@ -97,6 +98,7 @@ impl<T: Scalar> Typed<T> {
         unknowns.null_space = hints.null_space.map(Table::into_vectors).transpose()?;
         unknowns.gradient = hints.gradient;
         (unknowns.coarse_basis, unknowns.curl) = (hints.coarse_basis, hints.curl);
+        unknowns.schur_complement = hints.schur;
         let matrix = rows.into_matrix()?;
         let is_symmetric = is_symmetric.unwrap_or_else(|| matrix.seems_definite());
         let mut krylov = KrylovOptions::default();

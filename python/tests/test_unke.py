@@ -179,6 +179,20 @@ def test_edge_elements():
     assert report.converged and report.iterations < 30 and "auxiliary" in str(report.plan)
 
 
+def test_a_schur_complement():
+    edge = 60
+    step, same = sp.diags([-1.0, 1.0], [0, 1], (edge - 1, edge)), sp.eye(edge)
+    gradient = sp.vstack([sp.kron(same, step), sp.kron(step, same)])
+    faces, storage = gradient.shape[0], 1e-3 * sp.eye(edge**2)
+    matrix = sp.bmat([[sp.eye(faces), gradient], [gradient.T, -storage]])
+    exact = gradient.T @ gradient + storage
+    schur = sp.block_diag([sp.csr_matrix((faces, faces)), exact])
+    _, report = unke.solve(matrix, noise(matrix.shape[0]), schur=schur)
+    assert report.converged and report.iterations <= 3 and "given Schur" in str(report.plan)
+    with pytest.raises(ValueError, match="Schur complement has 3600 rows"):
+        unke.Schwarz(matrix, schur=exact)
+
+
 def test_a_coarse_basis():
     edge = 121
     line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (edge, edge))

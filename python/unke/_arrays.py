@@ -30,6 +30,7 @@ class Hints:
     gradient: tuple[Rows, Table] | None
     coarse_basis: Rows | None
     curl: Rows | None
+    schur: Rows | None
 
 
 def compressed(matrix: Matrix, name: str) -> Matrix:

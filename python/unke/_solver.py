@@ -41,6 +41,8 @@ class Schwarz(LinearOperator):  # type: ignore[misc]
     coarse_basis: a matrix whose columns span a first coarse space, as elements of a lower order do.
         A gradient is then that of its columns.
     curl: for face elements, the discrete curl, with a column for each row of the gradient.
+    schur: a matrix of the shape of `A`, whose block in the pressures, or else in the last field,
+        stands in for their Schur complement.
     symmetric: whether it must suit CG. By default it does if `A` seems Hermitian and definite.
     threads: by default, one for each core.
     options: keys of a parameter list, such as {"Coarse Space": "GDSW"}, or the name of its file.
@@ -63,6 +65,7 @@ class Schwarz(LinearOperator):  # type: ignore[misc]
         vertices: ArrayLike | None = None,
         coarse_basis: Matrix | None = None,
         curl: Matrix | None = None,
+        schur: Matrix | None = None,
         symmetric: bool | None = None,
         threads: int | None = None,
         options: Options | None = None,
@@ -89,6 +92,7 @@ class Schwarz(LinearOperator):  # type: ignore[misc]
             edges,
             None if coarse_basis is None else _arrays.real_rows(coarse_basis, "coarse_basis"),
             None if curl is None else _arrays.real_rows(curl, "curl"),
+            None if schur is None else _arrays.real_rows(schur, "schur"),
         )
         if threads is None and isinstance(options, Mapping) and "Threads" in options:
             threads = _native.AS_LISTED
@@ -241,6 +245,7 @@ def solve(
     vertices: ArrayLike | None = None,
     coarse_basis: Matrix | None = None,
     curl: Matrix | None = None,
+    schur: Matrix | None = None,
     threads: int | None = None,
     options: Options | None = None,
 ) -> tuple[NDArray[Any], Report]:
@@ -265,6 +270,7 @@ def solve(
         vertices=vertices,
         coarse_basis=coarse_basis,
         curl=curl,
+        schur=schur,
         symmetric=method == "cg",
         threads=threads,
         options=options,

@@ -10,7 +10,7 @@ use super::lines::Lines;
 use super::packed::Packed;
 use super::problem::{Coarse, Fine, Restriction};
 use super::prolongation::{Prolongation, damping};
-use super::strength::{BETWEEN_BLOCKS, BETWEEN_SCALARS, Strength};
+use super::strength::{BETWEEN_BLOCKS, BETWEEN_SCALARS, Strength, relative_norms};
 use super::sweeps::run_length;
 use super::tentative::Tentative;
 use super::transfer::StoredTransfer;
@@ -69,7 +69,13 @@ fn sized<T: Scalar, const S: usize, const M: usize>(
     let lines = seeks_lines
         .then(|| Lines::find(&strength, [nodes, run_length(pattern)], threads))
         .flatten();
-    let aggregates = Aggregates::new(pattern, &strength, lines.as_ref());
+    let aggregates = if fine.has_units && S > 1 {
+        let norms = relative_norms(matrix, cast_slice(&Jacobi::new(fine.matrix)?.inverse.values));
+        let strength = Strength::<1>::new(pattern, View::of(pattern, &norms), threshold, threads);
+        Aggregates::new(pattern, &strength, None)
+    } else {
+        Aggregates::new(pattern, &strength, lines.as_ref())
+    };
     let (tentative, null_space) = tentative_blocks::<T, S, M>(fine, &aggregates)?;
     let prolongation =
         Prolongation { nodes, aggregates: &aggregates, tentative: &tentative, threads };

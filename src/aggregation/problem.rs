@@ -28,6 +28,8 @@ pub struct Fine<'a, T> {
     /// The Dirichlet rows, where coarse functions vanish. Empty if there are none.
     pub fixed: &'a [bool],
     pub has_one_field: bool,
+    /// Whether the unknowns of a node are of several kinds, each in its own units.
+    pub has_units: bool,
     /// Whether the smoother solves along [`Lines`], so that each can be one aggregate.
     pub smooths_lines: bool,
     /// Whether [`Coarse::homes`] are wanted.

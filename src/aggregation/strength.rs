@@ -3,7 +3,8 @@
 //! Each is judged against the largest of its row, so neither coordinates nor the direction of an
 //! anisotropy come into it. Between scalars, only one of the opposite sign to the diagonal counts.
 
-use crate::linalg::small::{Block, norm};
+use crate::linalg::simd::dispatch;
+use crate::linalg::small::{Block, balanced_norm, norm, product};
 use crate::linalg::{Pattern, View};
 use crate::threads::Threads;
 
@@ -84,4 +85,23 @@ impl<'a, const S: usize> Strength<'a, S> {
 #[inline(always)]
 fn coupling<const S: usize>(block: &Block<S, S>, sign: f64) -> f64 {
     if S == 1 { sign * block[0][0] } else { norm(block) }
+}
+
+/// A scalar M-matrix on the graph of a `matrix`, with the sizes of the blocks of `D⁻¹ A`, given the
+/// `inverses` in `D⁻¹`. Neither the units of the equations nor those of the unknowns change it.
+pub fn relative_norms<const S: usize>(
+    matrix: View<'_, Block<S, S>>,
+    inverses: &[Block<S, S>],
+) -> Vec<f64> {
+    let mut norms = Vec::with_capacity(matrix.blocks.len());
+    dispatch!(for (node, inverse) in inverses.iter().enumerate() {
+        for (other, block) in matrix.row(node) {
+            norms.push(if other == node {
+                1.0
+            } else {
+                -balanced_norm(S, product(inverse, block).as_flattened())
+            });
+        }
+    });
+    norms
 }

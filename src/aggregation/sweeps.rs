@@ -13,13 +13,17 @@ use super::tridiagonal::Tridiagonals;
 use crate::error::{Result, error};
 use crate::factor::SINGULAR_NODE;
 use crate::linalg::simd::dispatch;
-use crate::linalg::small::{Block, inverse, mapped, norm, product};
+use crate::linalg::small::{Block, balanced_norm, inverse, mapped, norm, product};
 use crate::linalg::{Footprint, Pattern, Rows, View};
 use crate::threads::{Strided, Threads};
 
 /// A run has at least so many values, to be worth a thread, and so many nodes, to have an inside.
 const RUN_VALUES: usize = 1 << 18;
 const RUN_NODES: usize = 1 << 12;
+
+/// The runs cut at most this share of the couplings, as so many nodes tell. What they cut is smoothed poorly.
+const CUT_SHARE: f64 = 0.03;
+const SAMPLED_NODES: usize = 500;
 
 /// Sweeps converge if `D` is over half the sum of the true diagonal and the couplings in `E`. Where
 /// it would be under this share of that sum, it is raised, and `E` takes the difference.
@@ -59,17 +63,18 @@ enum Term {
     BetweenRuns,
 }
 
-/// The sweeps for a real matrix whose nodes all have this `size`, if there are kernels for it. Collective.
+/// The sweeps for a real matrix whose nodes all have this `size`, if there are kernels for it. The
+/// matrix `has_units` if its unknowns are of several kinds. Collective.
 pub fn gauss_seidel(
     (pattern, values): (&Pattern, &[f64]),
-    size: usize,
+    (size, has_units): (usize, bool),
     lines: Option<&Lines>,
     threads: &Threads,
 ) -> Result<Option<Box<dyn Sweeps>>> {
     macro_rules! sizes {
         ($($size:literal)*) => {
             match size {
-                $($size => Box::new(GaussSeidel::<$size>::new(pattern, View::of(pattern, values), lines, threads)?),)*
+                $($size => Box::new(GaussSeidel::<$size>::new(pattern, View::of(pattern, values), has_units, lines, threads)?),)*
                 _ => return Ok(None),
             }
         };
@@ -98,9 +103,21 @@ struct SweptNodes<const S: usize> {
 
 /// The nodes of each run but the last.
 pub fn run_length(pattern: &Pattern) -> usize {
-    let nodes = pattern.owned_nodes();
-    let most = (pattern.local.value_count() / RUN_VALUES).min(nodes / RUN_NODES);
-    nodes.div_ceil(1 << most.max(1).ilog2()).max(1)
+    let (nodes, graph) = (pattern.owned_nodes(), pattern.local.graph());
+    let most = (pattern.local.value_count() / RUN_VALUES).min(nodes / RUN_NODES).max(1);
+    let sample = (0..nodes).step_by(nodes / SAMPLED_NODES + 1);
+    let couplings = sample.flat_map(|node| graph[node].iter().map(move |&it| (node, it as usize)));
+    let couplings = couplings.filter(|&(_, other)| other < nodes);
+    let allowed = CUT_SHARE * couplings.clone().count() as f64;
+    let cuts_few = |&length: &usize| {
+        couplings.clone().filter(|(node, other)| node / length != other / length).count() as f64
+            <= allowed
+    };
+    // A single rank's threads need two at least.
+    let fewest = most.ilog2().min((pattern.comm.size() == 1).into());
+    let mut lengths =
+        (fewest..=most.ilog2()).rev().map(|halvings| nodes.div_ceil(1 << halvings).max(1));
+    lengths.find(cuts_few).unwrap_or(nodes.div_ceil(1 << fewest).max(1))
 }
 
 impl<const S: usize> GaussSeidel<S> {
@@ -108,13 +125,15 @@ impl<const S: usize> GaussSeidel<S> {
     fn new(
         pattern: &Pattern,
         matrix: View<'_, Block<S, S>>,
+        has_units: bool,
         lines: Option<&Lines>,
         threads: &Threads,
     ) -> Result<Self> {
         let (nodes, length) = (pattern.owned_nodes(), run_length(pattern));
         let ranges = (0..nodes).step_by(length).map(|first| first..nodes.min(first + length));
-        let runs =
-            threads.try_map(ranges, |(): &mut (), run| SweptNodes::new(matrix, run, nodes, lines));
+        let runs = threads.try_map(ranges, |(): &mut (), run| {
+            SweptNodes::new(matrix, has_units, run, nodes, lines)
+        });
         Ok(Self { runs: pattern.comm.agree(runs)?, length })
     }
 
@@ -144,6 +163,7 @@ impl<const S: usize> GaussSeidel<S> {
 impl<const S: usize> SweptNodes<S> {
     fn new(
         matrix: View<'_, Block<S, S>>,
+        has_units: bool,
         nodes: Range<usize>,
         owned: usize,
         lines: Option<&Lines>,
@@ -176,7 +196,13 @@ impl<const S: usize> SweptNodes<S> {
                         upper.push(other - nodes.start, narrow(block))
                     }
                     Some(Term::BetweenRuns) => {
-                        outside += norm(&product(&pivot, block)) / (S as f64).sqrt();
+                        let step = product(&pivot, block);
+                        let size = if has_units {
+                            balanced_norm(S, step.as_flattened())
+                        } else {
+                            norm(&step)
+                        };
+                        outside += size / (S as f64).sqrt();
                         match other.checked_sub(owned) {
                             None => between.push(other, narrow(block)),
                             Some(ghost) => beyond.push(ghost, narrow(block)),

@@ -7,7 +7,7 @@ use crate::linalg::{BlockMatrix, Pattern, Transfer};
 use crate::local::{Factoring, Factors};
 use crate::scalar::Scalar;
 
-/// The coarse functions `Φ` on one rank's subdomains. The restriction is `Φᴴ`.
+/// The coarse functions `Φ` on one rank's subdomains. The restriction is `Φᴴ`, or has the same coarse matrix.
 pub trait CoarseBasis<T: Scalar>: Transfer<T> {
     /// The sparsity of the coarse matrix.
     fn pattern(&self) -> &Pattern;

@@ -201,11 +201,17 @@ pub struct Extension {
     pub solver: InnerSolver,
     /// Entries that the extension, and only it, takes to be zero.
     pub(crate) removed_couplings: Vec<Coupling>,
+    /// Whether the restriction has the extensions for the adjoint matrix. Automatic if `None`.
+    pub(crate) has_adjoint: Option<bool>,
 }
 
 impl Default for Extension {
     fn default() -> Self {
-        Self { solver: InnerSolver::Direct(Precision::Double), removed_couplings: Vec::new() }
+        Self {
+            solver: InnerSolver::Direct(Precision::Double),
+            removed_couplings: Vec::new(),
+            has_adjoint: None,
+        }
     }
 }
 

@@ -155,8 +155,8 @@ impl Relocation {
             *values = bytemuck::zeroed_vec(local.value_count());
         }
         let replace = |old: &mut [T], new: &[T]| {
-            let changed =
-                is_first || bytemuck::cast_slice::<T, u8>(old) != bytemuck::cast_slice(new);
+            let changed = is_first
+                || bytemuck::cast_slice::<T, u8>(old) != bytemuck::cast_slice::<T, u8>(new);
             old.copy_from_slice(new);
             changed
         };

@@ -54,9 +54,14 @@ impl Shape {
 impl Analysis {
     /// `uses` is how many matrices will share the result, which says how much effort it is worth.
     pub fn new(pattern: &BlockPattern, uses: usize) -> Result<Self> {
+        Self::together(&Comm::serial(), pattern, uses)
+    }
+
+    /// For a `pattern` that is empty on all ranks but one. The others help to order it. Collective.
+    pub(super) fn together(comm: &Comm, pattern: &BlockPattern, uses: usize) -> Result<Self> {
         let graph = graph::undirected(pattern.graph(), pattern.nodes());
         let sizes: Vec<_> = pattern.sizes().collect();
-        let order = ordering::fill_reducing(&graph, &sizes, uses)?;
+        let order = ordering::fill_reducing(comm, &graph, &sizes, uses)?;
         let (parents, shapes) = elimination_tree(&graph, &sizes, &order);
         let (front_of, children) = postorder(&parents, &merge_fronts(&parents, shapes));
 
@@ -99,25 +104,51 @@ impl Analysis {
 /// The parent and the shape of each node's own front, with nodes numbered as in `order`.
 fn elimination_tree(graph: &Jagged<u32>, sizes: &[usize], order: &[u32]) -> (Vec<u32>, Vec<Shape>) {
     let position = invert(order);
-    let mut parents = vec![NONE; order.len()];
-    let mut shapes: Vec<_> = order
-        .iter()
-        .map(|&node| Shape { pivots: sizes[node as usize], border: 0, zeros: 0 })
-        .collect();
-    let mut reached_from = vec![NONE; order.len()];
-    for (row, &node) in (0..).zip(order) {
-        // A row of the factor is the union of the tree paths that start at its entries.
-        for &neighbour in &graph[node as usize] {
-            let mut column = position[neighbour as usize];
-            while column < row && std::mem::replace(&mut reached_from[column as usize], row) != row
-            {
-                shapes[column as usize].border += sizes[node as usize];
+    let neighbours = |at: usize| graph[order[at] as usize].iter().map(|&it| position[it as usize]);
+    let (mut parents, mut ancestors) = (vec![NONE; order.len()], vec![NONE; order.len()]);
+    for row in 0..order.len() as u32 {
+        for mut column in neighbours(row as usize) {
+            while column < row {
                 parents[column as usize] = parents[column as usize].min(row);
-                column = parents[column as usize];
+                column = std::mem::replace(&mut ancestors[column as usize], row);
             }
         }
     }
-    (parents, shapes)
+
+    // A row of the factor is the union of the paths from its entries up to itself. So it is added at each
+    // entry, and taken off where that path meets the last. The sums over the subtrees are then the borders.
+    let size = |at: usize| sizes[order[at] as usize];
+    let (mut borders, mut last_entry) = (vec![0_usize; order.len()], vec![NONE; order.len()]);
+    ancestors.fill(NONE);
+    for column in invert(&postorder(&parents, &vec![false; order.len()]).0) {
+        for row in neighbours(column as usize).filter(|&row| row > column) {
+            let meeting = match std::mem::replace(&mut last_entry[row as usize], column) {
+                NONE => row,
+                last => root(&mut ancestors, last),
+            };
+            let (size, [column, meeting]) =
+                (size(row as usize), [column, meeting].map(|it| it as usize));
+            borders[column] = borders[column].wrapping_add(size);
+            borders[meeting] = borders[meeting].wrapping_sub(size);
+        }
+        let (border, parent) = (borders[column as usize], parents[column as usize]);
+        ancestors[column as usize] = parent;
+        borders.get_mut(parent as usize).into_iter().for_each(|it| *it = it.wrapping_add(border));
+    }
+    let shape = |(at, border)| Shape { pivots: size(at), border, zeros: 0 };
+    (parents, borders.into_iter().enumerate().map(shape).collect())
+}
+
+/// Of a `node` in a forest, whose paths it shortens.
+fn root(ancestors: &mut [u32], mut node: u32) -> u32 {
+    while ancestors[node as usize] != NONE {
+        let parent = ancestors[node as usize];
+        if ancestors[parent as usize] != NONE {
+            ancestors[node as usize] = ancestors[parent as usize];
+        }
+        node = ancestors[node as usize];
+    }
+    node
 }
 
 /// Whether each node joins the front of its parent.

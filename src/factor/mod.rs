@@ -26,7 +26,7 @@ pub use analysis::Analysis;
 pub use direct::{DirectOptions, DirectSolver, Precision};
 pub use ilu::Ilu;
 pub use ilu_pattern::IluPattern;
-pub use jacobi::{Jacobi, SINGULAR_NODE};
+pub use jacobi::{Inverter, Jacobi, SINGULAR_NODE};
 pub use multifrontal::Workspace;
 pub use shared::SharedSolver;
 pub use team::Team;

@@ -122,6 +122,8 @@ impl<T: Scalar> Task<'_, T> {
         work.positions.resize(matrix.rows(), 0);
         // Growing step by step would touch new memory each time.
         work.front.matrix.try_reshape(largest, largest).map_err(|_| Breakdown::Memory)?;
+        let room = largest.pow(2).saturating_sub(work.waiting_values.len());
+        work.waiting_values.try_reserve_exact(room).map_err(|_| Breakdown::Memory)?;
 
         for index in fronts {
             let first_child = work.waiting.len() - analysis.children[index] as usize;
@@ -255,18 +257,22 @@ impl<T: Arithmetic> Workspace<T> {
                     (0..count).map(|j| count - first_used_row(j, symmetry)).sum::<usize>();
                 rest = &tail[count..];
             }
-            self.waiting_values.extend(values);
+            if self.waiting_values.is_empty() {
+                self.waiting_values = values;
+            } else {
+                self.waiting_values.extend(values);
+            }
         }
     }
 
-    /// The complements that wait.
-    pub(super) fn parcel(&self) -> Parcel<T> {
+    /// Takes the complements that wait.
+    pub(super) fn parcel(&mut self) -> Parcel<T> {
         let mut rows = Vec::new();
         for complement in &self.waiting {
             rows.extend([complement.rows.len() as u32, complement.delayed as u32]);
             rows.extend_from_slice(&self.waiting_rows[complement.rows.clone()]);
         }
-        Parcel { rows, values: self.waiting_values.clone() }
+        Parcel { rows, values: std::mem::take(&mut self.waiting_values) }
     }
 
     /// Adds the waiting Schur complements from `first` on to the front, and forgets them.

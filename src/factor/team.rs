@@ -38,7 +38,7 @@ impl Team {
             "a whole matrix lies on several ranks"
         );
         let host = comm.max(if pattern.nodes() > 0 { comm.rank() as i64 } else { 0 }) as usize;
-        let mut analysis = comm.agree(Analysis::new(pattern, 1))?;
+        let mut analysis = Analysis::together(comm, pattern, 1)?;
         analysis.broadcast(comm, host);
         let mut sizes = pattern.sizes().collect();
         comm.broadcast(host, &mut sizes);
@@ -82,12 +82,12 @@ impl Team {
         BlockMatrix { pattern: BlockPattern::new(self.sizes.iter().copied(), graph), values }
     }
 
-    /// All ranks have the same breakdown. Collective.
-    pub(super) fn factorize<T: Scalar, F: Stored<T>>(
+    /// Fronts are computed as `F`, and stored as `S`. All ranks have the same breakdown. Collective.
+    pub(super) fn factorize<T: Scalar, F: Stored<T>, S: Stored<T>>(
         &self,
         task: &Task<'_, T>,
         method: Method,
-    ) -> Result<Result<Stages<T, F>, Breakdown>> {
+    ) -> Result<Result<Stages<T, S>, Breakdown>> {
         let mut parcels: Vec<_> = self.pieces.iter().map(|_| Parcel::default()).collect();
         let mut stages = Vec::new();
         for stage in 0..self.pieces.iter().map(|piece| piece.stage + 1).max().unwrap_or(0) {

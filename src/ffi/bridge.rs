@@ -47,12 +47,13 @@ pub mod ffi {
         values: Vec<f64>,
     }
 
-    /// The matrices that lead to the unknowns from other spaces.
+    /// The matrices beside that of the system.
     struct Spaces {
         coarse_basis: Sparse,
         curl: Sparse,
         gradient: Sparse,
         vertices: Table,
+        schur_complement: Sparse,
     }
 
     /// An entry of a `problem::Embedding`, in one of this rank's rows.

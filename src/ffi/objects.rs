@@ -10,7 +10,7 @@ use crate::error::{Result, ensure, error};
 use crate::linalg::Import;
 use crate::parameters::Configuration;
 use crate::problem::{Description, GivenSpace, Row};
-use crate::{DofOrdering, Gradient, MultiVector, Prolongation};
+use crate::{DofOrdering, Gradient, MultiVector, Prolongation, SchurComplement};
 
 /// The objects in a list.
 pub struct Objects<'a> {
@@ -174,12 +174,17 @@ impl Objects<'_> {
     /// Collective.
     pub fn with_spaces(
         &self,
-        description: Description<f64>,
-        ffi::Spaces { coarse_basis, curl, gradient, vertices }: &ffi::Spaces,
+        mut description: Description<f64>,
+        ffi::Spaces { coarse_basis, curl, gradient, vertices, schur_complement }: &ffi::Spaces,
     ) -> Result<Description<f64>> {
         let (comm, count) = (self.comm, vertices.ids.len());
         let [has_basis, has_curl, has_edges] =
             [coarse_basis, curl, gradient].map(|it| comm.any(it.given));
+        if comm.any(schur_complement.given) {
+            let given =
+                self.on_rows(schur_complement, "Schur complement", SchurComplement::from_rows)?;
+            description.schur_complement = Some(given.checked(comm, self.row_ids.len())?);
+        }
         let coordinate = |vertex: usize, axis: usize| vertices.values[axis * count + vertex];
         let edges = || {
             let ffi::Sparse { row_ids, offsets, columns, values, .. } = gradient;
@@ -193,7 +198,9 @@ impl Objects<'_> {
         let edges = has_edges.then(edges).transpose()?.unwrap_or_default();
         if has_basis || has_curl {
             let is_curl = Prolongation::is_curl([has_basis, has_curl])?;
-            let given = self.on_rows(if is_curl { curl } else { coarse_basis })?;
+            let (rows, name) =
+                if is_curl { (curl, "curl") } else { (coarse_basis, "coarse basis") };
+            let given = self.on_rows(rows, name, Prolongation::from_rows)?;
             let given = given.with_edges(gradient.row_ids.clone());
             let space = given.checked(comm, self.row_ids.len(), has_edges, is_curl)?;
             Ok(Description { space: Some(GivenSpace { edges, ..space }), ..description })
@@ -206,16 +213,18 @@ impl Objects<'_> {
     }
 
     /// Collective.
-    fn on_rows(
+    fn on_rows<Given>(
         &self,
         ffi::Sparse { row_ids, offsets, columns, values, .. }: &ffi::Sparse,
-    ) -> Result<Prolongation> {
-        let import = self.import(row_ids, self.row_ids, "rows of the coarse basis or the curl")?;
+        name: &str,
+        from_rows: fn(Vec<usize>, Vec<i64>, Vec<f64>) -> Given,
+    ) -> Result<Given> {
+        let import = self.import(row_ids, self.row_ids, &format!("rows of the {name}"))?;
         let entries = |row: usize| offsets[row]..offsets[row + 1];
         let values = import.fetch_lists(|row| values[entries(row)].iter().copied()).into_parts().1;
         let (offsets, columns) =
             import.fetch_lists(|row| columns[entries(row)].iter().copied()).into_parts();
-        Ok(Prolongation::from_rows(offsets, columns, values))
+        Ok(from_rows(offsets, columns, values))
     }
 
     /// Blocks follow each other in the matrix's ids, unless their component maps say otherwise.

@@ -12,6 +12,9 @@ use crate::threads::lock;
 /// Below this many vertices a part, k-way partitioning leaves parts empty or lopsided.
 const KWAY_PART_SIZE: usize = 32;
 
+/// The value that leaves an option to METIS.
+const DEFAULT: Idx = -1;
+
 /// The part of each vertex, among `parts` of about equal weight with few edges between them.
 /// A part may come out empty. `edge_weights` follow the graph's items.
 pub fn partition(
@@ -53,26 +56,51 @@ pub fn nested_dissection(graph: &Jagged<u32>, vertex_weights: &[usize]) -> Resul
     if graph.items().is_empty() {
         return Ok((0..graph.len() as u32).collect());
     }
+    dissect(metis_sys::METIS_NodeND, graph, vertex_weights).map(|[order, _]| order)
+}
+
+/// For each vertex its half of a `graph` that has edges, 0 or 1, or 2 if it is in the separator between them.
+pub fn halves(graph: &Jagged<u32>, vertex_weights: &[usize]) -> Result<Vec<u32>> {
+    dissect(metis_sys::METIS_ComputeVertexSeparator, graph, vertex_weights).map(|[_, sides]| sides)
+}
+
+/// It takes a count of vertices, two arrays of a graph, weights and options, and fills two arrays.
+type Dissector = unsafe extern "C" fn(
+    *mut Idx,
+    *mut Idx,
+    *mut Idx,
+    *mut Idx,
+    *mut Idx,
+    *mut Idx,
+    *mut Idx,
+) -> std::ffi::c_int;
+
+fn dissect(
+    dissector: Dissector,
+    graph: &Jagged<u32>,
+    vertex_weights: &[usize],
+) -> Result<[Vec<u32>; 2]> {
     let (mut offsets, mut neighbours) = arrays(graph)?;
-    let mut vertex_weights = weights(vertex_weights);
-    let mut vertices = graph.len() as Idx;
-    let (mut order, mut inverse): (Vec<Idx>, Vec<Idx>) =
-        (vec![0; graph.len()], vec![0; graph.len()]);
+    let (mut vertex_weights, mut vertices) = (weights(vertex_weights), graph.len() as Idx);
+    let mut outputs: [Vec<Idx>; 2] = [vec![0; graph.len()], vec![0; graph.len()]];
+    let mut options = [DEFAULT; metis_sys::METIS_NOPTIONS as usize];
+    // On meshes, further passes of refinement take a quarter of the time and save 1% of the fill.
+    options[metis_sys::moptions_et_METIS_OPTION_NITER as usize] = 1;
     // SAFETY: the arrays describe an undirected graph without loops on `vertices` vertices, the
-    // outputs have that length, and null selects the default options.
+    // outputs have that length, which is at least 1, and the options are all there.
     let status = exclusively(|| unsafe {
-        metis_sys::METIS_NodeND(
+        dissector(
             &raw mut vertices,
             offsets.as_mut_ptr(),
             neighbours.as_mut_ptr(),
             vertex_weights.as_mut_ptr(),
-            std::ptr::null_mut(),
-            order.as_mut_ptr(),
-            inverse.as_mut_ptr(),
+            options.as_mut_ptr(),
+            outputs[0].as_mut_ptr(),
+            outputs[1].as_mut_ptr(),
         )
     });
     match status {
-        metis_sys::rstatus_et_METIS_OK => Ok(bytemuck::cast_vec(order)),
+        metis_sys::rstatus_et_METIS_OK => Ok(outputs.map(bytemuck::cast_vec)),
         metis_sys::rstatus_et_METIS_ERROR_MEMORY => Err(out_of_memory()),
         _ => Err(error!(Internal, "METIS cannot order the graph (status {status})")),
     }

@@ -35,3 +35,17 @@ pub fn undirected(directed: &Jagged<u32>, count: usize) -> Jagged<u32> {
     }
     graph
 }
+
+/// The most vertices at one distance from the first. A separator that halves a mesh has about half as many.
+pub fn widest_layer(graph: &Jagged<u32>) -> usize {
+    let start = (0..graph.len() as u32).find(|&vertex| !graph[vertex as usize].is_empty());
+    let (mut layer, mut is_reached) = (Vec::from_iter(start), vec![false; graph.len()]);
+    let mut widest = 0;
+    while !layer.is_empty() {
+        let others = layer.iter().flat_map(|&vertex| &graph[vertex as usize]).copied();
+        layer =
+            others.filter(|&it| !std::mem::replace(&mut is_reached[it as usize], true)).collect();
+        widest = widest.max(layer.len());
+    }
+    widest
+}

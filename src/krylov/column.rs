@@ -26,6 +26,10 @@ const DEEPEST_RUN: f64 = 1e-8;
 /// much too large. A larger one takes other weights.
 const NEAR_MISS: f64 = 30.0;
 
+/// A cycle of GMRES that has gained this factor converges steadily, and loses little by a restart. That pays if as
+/// much is yet to be gained.
+const STEADY: f64 = 50.0;
+
 /// The memory that one solve leaves to the next.
 #[derive(Default)]
 pub struct Memory<T> {
@@ -45,6 +49,8 @@ pub struct Column<'a, T: Scalar> {
     system: &'a System<'a, T>,
     vectors: Vectors<'a>,
     options: &'a KrylovOptions,
+    /// See [`Krylov::cheap_steps`](super::Krylov::cheap_steps).
+    cheap_steps: usize,
     watch: &'a Watch<'a>,
     /// Among the right-hand sides.
     number: usize,
@@ -64,7 +70,7 @@ impl<'a, T: Scalar> Column<'a, T> {
     pub fn solve(
         system: &'a System<'a, T>,
         vectors: Vectors<'a>,
-        options: &'a KrylovOptions,
+        (options, cheap_steps): (&'a KrylovOptions, usize),
         (watch, number): (&'a Watch<'a>, usize),
         memory: &'a mut Memory<T>,
         b: &'a [T],
@@ -92,6 +98,7 @@ impl<'a, T: Scalar> Column<'a, T> {
             system,
             vectors,
             options,
+            cheap_steps,
             watch,
             number,
             memory,
@@ -252,7 +259,8 @@ impl<'a, T: Scalar> Column<'a, T> {
             &mut *self.memory;
         let (classes, done, is_weighted) = (self.system.classes, self.iterations, self.is_weighted);
         let reached = Cell::new(norm);
-        let (watch, column, gained) = (self.watch, self.number, self.gained);
+        let (watch, column, gained, cheap_steps) =
+            (self.watch, self.number, self.gained, self.cheap_steps);
         let goes_on = |steps: usize, estimate: f64, lanczos: Option<&Lanczos>| {
             reached.set(estimate);
             if classes.is_some() {
@@ -260,7 +268,9 @@ impl<'a, T: Scalar> Column<'a, T> {
             }
             let (gained, due) = (gained + (norm / estimate).ln(), (estimate / target).ln());
             let step = Step { column, iterations: done + steps, gained, due, lanczos };
+            let may_restart = lanczos.is_none() && !is_weighted && steps >= cheap_steps;
             watch.allows_more_after(&step)
+                && !(may_restart && (norm / estimate).min(estimate / target) > STEADY)
         };
         let first_correction = |z: &MultiVector<T>, scale: f64| {
             if let Some(classes) = classes.filter(|_| done == 0 && !is_weighted) {

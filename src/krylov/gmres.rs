@@ -51,9 +51,8 @@ impl<T: Scalar> Run<'_, T> {
             self.weigh(w, |weight| weight);
             iterations += 1;
 
-            let LeastSquares { column, correction, .. } = least_squares;
-            self.orthonormalize(known, w, partial_sums, column, correction);
-            let exhausted = column[iterations] == T::ZERO;
+            self.orthonormalize(known, w, partial_sums, least_squares);
+            let exhausted = least_squares.column[iterations] == T::ZERO;
             let Some(estimate) = least_squares.append_column() else { break };
             let goes_on = (self.goes_on)(iterations - earlier, estimate, None);
             if estimate <= self.target || exhausted || !goes_on {
@@ -84,24 +83,33 @@ impl<T: Scalar> Run<'_, T> {
 
     /// Classical Gram-Schmidt, with one reduction a pass. The better the preconditioner, the more of
     /// `w` cancels, so the sweep that subtracts also measures what is left, and that is subtracted
-    /// too unless it is negligible. Leaves the new Hessenberg column in `column`.
+    /// too unless it is negligible. Then later projections allow for it, so that it does not grow. Leaves the
+    /// new Hessenberg column in `column`.
     fn orthonormalize(
         &self,
         basis: &[MultiVector<T>],
         w: &mut MultiVector<T>,
         sums: &mut Vec<T>,
-        column: &mut Vec<T>,
-        second: &mut Vec<T>,
+        LeastSquares { column, correction: second, cosines, .. }: &mut LeastSquares<T>,
     ) {
         let count = basis.len();
         column.resize(count + 1, T::ZERO);
         second.resize(count + 1, T::ZERO);
-        self.vectors.subtract_and_project(w, basis, &[], sums, column);
+        self.vectors.subtract_and_project(w, basis, &[], sums, second);
+        // With `Vᴴ V = I + E`, the coefficients of the projection are `(I − E) Vᴴ w` to first order.
+        column.copy_from_slice(second);
+        let pairs = (1..count).flat_map(|j| (0..j).map(move |i| (i, j)));
+        for ((i, j), &cosine) in pairs.zip(&*cosines) {
+            column[i] -= cosine * second[j];
+            column[j] -= cosine.conjugate() * second[i];
+        }
         self.vectors.subtract_and_project(w, basis, &column[..count], sums, second);
         let before = second[count].re();
         let left = second[..count].iter().map(|c| c.modulus_squared()).sum::<f64>();
         let correction = if left <= ORTHOGONAL.powi(2) * before { &[] } else { &second[..count] };
         add(column, correction);
+        let kept = if correction.is_empty() && before > 0.0 { before.sqrt().recip() } else { 0.0 };
+        cosines.extend(second[..count].iter().map(|product| product.times(kept)));
         // Pythagoras is safe here, unless `w` lay in the span of the basis and only noise is left.
         let after = before - correction.iter().map(|c| c.modulus_squared()).sum::<f64>();
         column[count] = T::from(if after > 0.25 * before { after.sqrt() } else { 0.0 });
@@ -118,6 +126,8 @@ pub struct LeastSquares<T> {
     rhs: Vec<T>,
     column: Vec<T>,
     correction: Vec<T>,
+    /// Between each basis vector and the earlier ones.
+    cosines: Vec<T>,
     /// The `y` that has been added to the solution.
     applied: Vec<T>,
     /// Whether the cycle has ended only because it had met its target.
@@ -127,16 +137,18 @@ pub struct LeastSquares<T> {
 impl<T: Scalar> LeastSquares<T> {
     #[cfg(feature = "bridge")]
     pub fn reserve(&mut self, steps: usize) {
-        super::run::room_for(&mut self.triangle, steps * (steps + 1) / 2);
-        super::run::room_for(&mut self.rotations, steps);
+        super::vectors::room_for(&mut self.triangle, steps * (steps + 1) / 2);
+        super::vectors::room_for(&mut self.cosines, steps * (steps + 1) / 2);
+        super::vectors::room_for(&mut self.rotations, steps);
         for vector in [&mut self.rhs, &mut self.column, &mut self.correction, &mut self.applied] {
-            super::run::room_for(vector, steps + 1);
+            super::vectors::room_for(vector, steps + 1);
         }
     }
 
     /// For a new cycle.
     pub fn clear(&mut self) {
         self.triangle.clear();
+        self.cosines.clear();
         self.rotations.clear();
         self.rhs.clear();
         self.applied.clear();

@@ -13,7 +13,7 @@ impl Lanczos {
     #[cfg(feature = "bridge")]
     pub fn reserve(&mut self, steps: usize) {
         for entries in [&mut self.diagonal, &mut self.couplings] {
-            let _ = entries.try_reserve_exact(steps.saturating_sub(entries.len()));
+            super::vectors::room_for(entries, steps);
         }
     }
 
@@ -32,6 +32,11 @@ impl Lanczos {
         self.diagonal.push(1.0 / alpha + beta / last);
         self.couplings.push(beta / (last * last));
         self.last_alpha = alpha;
+    }
+
+    /// Whether the last step has shown that the matrix or the preconditioner is indefinite.
+    pub fn has_turned(&self) -> bool {
+        self.couplings.last().is_some_and(|&square| square < 0.0 || self.last_alpha < 0.0)
     }
 
     /// The ratio of the extreme eigenvalues, unless the matrix is empty or not positive definite.

@@ -35,6 +35,8 @@ pub struct Krylov<T> {
     memory: Memory<T>,
     /// The estimated error of each field in the last solve.
     pub(crate) field_errors: Vec<f64>,
+    /// From so many steps on, GMRES spends more on its basis than on all else, and may restart early.
+    pub(crate) cheap_steps: usize,
     /// What [`Self::fit`] has found.
     room: Option<Room>,
 }
@@ -56,7 +58,14 @@ impl<T: Scalar> Krylov<T> {
     }
 
     pub(crate) fn with_threads(options: KrylovOptions, threads: Threads) -> Self {
-        Self { options, threads, memory: Memory::default(), field_errors: Vec::new(), room: None }
+        Self {
+            options,
+            threads,
+            memory: Memory::default(),
+            field_errors: Vec::new(),
+            cheap_steps: usize::MAX,
+            room: None,
+        }
     }
 
     /// Makes GMRES restart before its basis outgrows the `budget`. Collective.
@@ -106,7 +115,7 @@ impl<T: Scalar> Krylov<T> {
         if self.room.is_some_and(|room| !room.is_ample) {
             return;
         }
-        run::room_for(weights, rows);
+        vectors::room_for(weights, rows);
         if method == KrylovMethod::Cg {
             return lanczos.reserve(max_iterations.min(100 * MOST_STEPS));
         }
@@ -116,7 +125,7 @@ impl<T: Scalar> Krylov<T> {
             store.resize_with(count.max(store.len()), MultiVector::default);
             store.iter_mut().for_each(|vector| vector.reserve(rows));
         }
-        run::room_for(&mut work.partial_sums, rows.div_ceil(vectors::BLOCK_ROWS) * (steps + 1));
+        vectors::room_for(&mut work.partial_sums, rows.div_ceil(vectors::BLOCK_ROWS) * (steps + 1));
         least_squares.reserve(steps);
     }
 
@@ -189,7 +198,7 @@ impl<T: Scalar> Krylov<T> {
         b: &MultiVector<T>,
         x: &mut MultiVector<T>,
     ) -> Result<Convergence> {
-        let Self { options, threads, memory, field_errors, room } = self;
+        let Self { options, threads, memory, field_errors, cheap_steps, room } = self;
         let vectors = Vectors { comm: system.comm, threads, copies: system.copies };
         let restart = room.map_or(options.restart, |room| room.restart);
         let options = KrylovOptions { restart, ..*options };
@@ -198,8 +207,15 @@ impl<T: Scalar> Krylov<T> {
         let mut worst = Convergence::EXACT;
         for column in 0..b.columns() {
             let (b, x) = (b.column(column), x.column_mut(column));
-            worst =
-                worst.and(Column::solve(system, vectors, &options, (watch, column), memory, b, x)?);
+            worst = worst.and(Column::solve(
+                system,
+                vectors,
+                (&options, *cheap_steps),
+                (watch, column),
+                memory,
+                b,
+                x,
+            )?);
             for (worst, &error) in
                 field_errors.iter_mut().zip(&memory.estimator.get_mut().field_errors)
             {

@@ -14,6 +14,9 @@ pub enum KrylovMethod {
     Gmres,
     /// Flexible GMRES, for a preconditioner that itself iterates. It needs twice the memory.
     Fgmres,
+    /// In a [`Solver`](crate::Solver), CG as long as the matrix and its plan show themselves symmetric and
+    /// definite. Otherwise GMRES.
+    Automatic,
 }
 
 /// How to iterate and when to stop.
@@ -65,7 +68,7 @@ impl fmt::Display for KrylovMethod {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Cg => "CG",
-            Self::Gmres => "GMRES",
+            Self::Gmres | Self::Automatic => "GMRES",
             Self::Fgmres => "FGMRES",
         })
     }

@@ -67,8 +67,3 @@ pub fn provide<T: Scalar>(
     store[..count].iter_mut().for_each(|vector| vector.reshape(rows, 1));
     &mut store[..count]
 }
-
-#[cfg(feature = "bridge")]
-pub fn room_for<T>(items: &mut Vec<T>, length: usize) {
-    let _ = items.try_reserve_exact(length.saturating_sub(items.len()));
-}

@@ -133,3 +133,8 @@ pub fn dot_without<T: Scalar>(x: &[T], y: &[T], first: usize, skipped: &[usize])
     }
     sum
 }
+
+#[cfg(feature = "bridge")]
+pub fn room_for<T>(items: &mut Vec<T>, length: usize) {
+    let _ = items.try_reserve_exact(length.saturating_sub(items.len()));
+}

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::{BlockPattern, Import, Mode, MultiVector, Operator, Rows, Slabs, View};
+use super::{BlockPattern, Import, Mode, MultiVector, Operator, Rows, Slabs, Sums, View};
 use crate::comm::{Address, Comm};
 use crate::error::Result;
 use crate::indices::Interner;
@@ -170,6 +170,35 @@ impl<T: Scalar> DistributedMatrix<T> {
         Self { pattern, values, on_edge, threads, extended: RefCell::default() }
     }
 
+    /// With nodes of single rows. Collective.
+    pub fn of_rows(comm: &Comm, rows: Rows<T>, numbering: Numbering, threads: &Threads) -> Self {
+        let pattern = Pattern::new(comm, &vec![1; rows.len()], rows.graph, numbering);
+        Self::new(Rc::new(pattern), rows.blocks, threads.clone())
+    }
+
+    /// Collective.
+    pub fn of_diagonal(comm: &Comm, entries: &[T], threads: &Threads) -> Self {
+        let rows = entries.iter().enumerate().map(|(row, &entry)| [(row, entry)]).collect();
+        Self::of_rows(comm, rows, Numbering::new(comm, entries.len()), threads)
+    }
+
+    /// `self + factor · other`, if both have the same single rows for nodes. Collective.
+    pub fn plus(&self, factor: T, other: &Self) -> Self {
+        let mut numbering = self.pattern.numbering.clone();
+        let known = &other.pattern.numbering;
+        let numbers: Vec<_> =
+            (0..known.len()).map(|at| numbering.number(known.address(at))).collect();
+        let [own, others] = [self, other].map(|it| View::<T>::of(&it.pattern, &it.values));
+        let add = |row: usize, sums: &mut Sums<T>, (): &mut ()| {
+            sums.add(own.row(row), |sum, &entry| *sum += entry);
+            let renumbered = others.row(row).map(|(at, entry)| (numbers[at] as usize, entry));
+            sums.add(renumbered, |sum, &entry| *sum += factor * entry);
+        };
+        let rows =
+            Rows::summed([self.rows(), numbering.len()], &self.threads, || (), add, |&sum| sum);
+        Self::of_rows(&self.pattern.comm, rows, numbering, &self.threads)
+    }
+
     /// The owned rows, where rows and columns count from 0, rank after rank. Collective.
     pub fn numbered_rows(&self) -> Rows<T> {
         let Pattern { comm, local, row_halo, .. } = &*self.pattern;
@@ -257,8 +286,7 @@ impl<T: Scalar> DistributedMatrix<T> {
         }
         let mut numbering = Numbering::new(comm, count);
         row_halo.fetch(|row| comm.address(row)).into_iter().for_each(|it| _ = numbering.number(it));
-        let pattern = Rc::new(Pattern::new(comm, &vec![1; count], rows.graph, numbering));
-        Self::new(pattern, rows.blocks, self.threads.clone())
+        Self::of_rows(comm, rows, numbering, &self.threads)
     }
 
     /// `y = b − A x`, or `A x` without `b`. The product is known to vanish at the `vanishing` nodes.

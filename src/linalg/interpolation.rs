@@ -49,7 +49,7 @@ impl<W: Arithmetic> Interpolation<W> {
         self.numbering.owned()
     }
 
-    /// `Pᴴ A P`, for a `matrix` whose nodes are single rows. Collective.
+    /// `Pᴴ A P`. Collective.
     pub fn galerkin<T: Scalar>(
         &self,
         matrix: &DistributedMatrix<T>,

@@ -80,6 +80,14 @@ pub fn norm<const H: usize, const W: usize>(block: &Block<H, W>) -> f64 {
     }
 }
 
+/// A norm of a square `block` of this order that no change of its unknowns' units alters. For a symmetric one it is
+/// that of Frobenius.
+#[inline(always)]
+pub fn balanced_norm<V: Arithmetic>(order: usize, block: &[V]) -> f64 {
+    let pairs = (0..order).flat_map(|i| (0..order).map(move |j| (i * order + j, j * order + i)));
+    pairs.map(|(at, mirror)| (block[at] * block[mirror]).modulus()).sum::<f64>().sqrt()
+}
+
 /// By Gauss-Jordan elimination on the diagonal. It is not finite if a pivot vanishes.
 #[inline(always)]
 pub fn inverse<const S: usize>(mut block: Block<S, S>) -> Block<S, S> {

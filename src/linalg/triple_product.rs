@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::small::{Block, add_product, add_scaled, widened};
-use super::{DistributedMatrix, Import, Numbering, Pattern, Rows, Sums, View};
+use super::{DistributedMatrix, Import, Numbering, Pattern, Rows, Sums, View, by_node_size};
 use crate::comm::{Budget, Comm};
 use crate::error::Result;
 use crate::jagged::Jagged;
@@ -24,14 +24,20 @@ pub struct TripleProduct<'a, R, P> {
 }
 
 impl<W: Arithmetic> TripleProduct<'_, W, W> {
-    /// For a `matrix` whose nodes are single rows. Collective.
+    /// With the single rows of a `matrix`, whatever its nodes. Collective.
     pub fn of<T: Scalar>(self, matrix: &DistributedMatrix<T>) -> Result<DistributedMatrix<T>> {
         let Self { comm, numbering, restriction, prolongation, threads } = self;
+        let (pattern, values) = (&*matrix.pattern, &matrix.values[..]);
+        let (local, rows) = (&pattern.local, pattern.owned_rows());
+        let node_of = |row: usize| match local.common_size() {
+            0 => local.starts().partition_point(|&start| start <= row) - 1,
+            size => row / size,
+        };
         // A sample of the rows tells how many entries `A P` has. The result has fewer.
-        let (graph, rows) = (matrix.pattern.local.graph(), matrix.pattern.owned_nodes());
         let reached = |row: usize| {
-            let owned = graph[row].iter().filter(|&&column| (column as usize) < rows);
-            let columns = owned.flat_map(|&column| &prolongation.graph[column as usize]);
+            let owned =
+                local.rows_of(&local.graph()[node_of(row)]).filter(|&it| (it as usize) < rows);
+            let columns = owned.flat_map(|column| &prolongation.graph[column as usize]);
             columns.collect::<rustc_hash::FxHashSet<_>>().len()
         };
         let stride = rows / 1000 + 1;
@@ -42,7 +48,25 @@ impl<W: Arithmetic> TripleProduct<'_, W, W> {
         let (restriction, prolongation) = (restriction.cast(), prolongation.cast());
         let blocks: TripleProduct<'_, Block<1, 1, W>, Block<1, 1, W>> =
             TripleProduct { comm, numbering, restriction, prolongation, threads };
-        Ok(blocks.in_blocks(matrix))
+        if pattern.common_node_size() == Some(1) {
+            return Ok(blocks.in_blocks(matrix));
+        }
+        Ok(blocks.with_rows(&pattern.row_halo, #[inline(always)] |row, [[left]], sums| {
+            let node = node_of(row);
+            let (height, slab) = (local.size(node), &values[local.slab(node)]);
+            let (own, others) = (&slab[row - local.starts()[node]..], &local.graph()[node]);
+            // Zeros pad the blocks, and would fill the product.
+            let is_stored = |entry: &(usize, T)| entry.1 != T::ZERO;
+            let add = |[[sum]]: &mut Block<1, 1, T>, right: T| *sum += *left * right;
+            by_node_size!(local, SIZE => if SIZE == 0 {
+                let columns = local.rows_of(others).map(|column| column as usize);
+                sums.add(columns.zip(own.iter().copied().step_by(height)).filter(is_stored), add);
+            } else {
+                let size = if SIZE == 0 { 1 } else { SIZE };
+                let entry = |at: usize| (others[at / size] as usize * size + at % size, own[at * size]);
+                sums.add((0..others.len() * size).map(entry).filter(is_stored), add);
+            }; 2 3);
+        }))
     }
 }
 
@@ -52,12 +76,30 @@ impl<const S: usize, const M: usize, W: Arithmetic>
     /// For a `matrix` whose nodes have `S` rows. Each row of the result has a diagonal, which comes
     /// first. Collective.
     pub fn in_blocks<T: Scalar>(self, matrix: &DistributedMatrix<T>) -> DistributedMatrix<T> {
+        let a = View::<Block<S, S, T>>::of(&matrix.pattern, &matrix.values);
+        self.with_rows(
+            &matrix.pattern.node_halo,
+            #[inline(always)]
+            |node, left, sums| {
+                sums.add(
+                    a.row(node),
+                    #[inline(always)]
+                    |sum, right| add_product(sum, left, right),
+                );
+            },
+        )
+    }
+
+    /// `add_row(row, left, sums)` adds a multiple of a row of `A`, whose columns reach into the `halo`. Collective.
+    fn with_rows<T: Scalar>(
+        self,
+        halo: &Import,
+        add_row: impl Fn(usize, &Block<M, S, T>, &mut Sums<Block<M, S, T>>) + Sync,
+    ) -> DistributedMatrix<T> {
         let Self { comm, mut numbering, restriction: r, prolongation: p, threads } = self;
-        let (pattern, owned) = (&*matrix.pattern, numbering.owned());
-        let (a, nodes) =
-            (View::<Block<S, S, T>>::of(pattern, &matrix.values), pattern.owned_nodes());
+        let (owned, nodes) = (numbering.owned(), p.graph.len());
         let to_owners = Import::new(comm, numbering.ghosts());
-        let halo = &pattern.node_halo;
+
         let of_ghosts = p.fetched(halo, &mut numbering);
         let of_ghosts = of_ghosts.view();
 
@@ -75,12 +117,7 @@ impl<const S: usize, const M: usize, W: Arithmetic>
                 #[inline(always)]
                 |row, sums: &mut Sums<Block<M, M, T>>, ra| {
                     for (node, left) in r.row(first + row) {
-                        let left = &widened(left);
-                        ra.add(
-                            a.row(node),
-                            #[inline(always)]
-                            |sum, right| add_product(sum, left, right),
-                        );
+                        add_row(node, &widened(left), ra);
                     }
                     // Even an empty row has a diagonal, for a pivot to be put in.
                     sums.add([(first + row, ())], |_, ()| {});

@@ -170,6 +170,7 @@ sections! {
         Added "D0": Object, "", "The discrete gradient of edge elements, as for MueLu's RefMaxwell: a matrix with a column for each vertex, and the rows of the system or else a row for each column of `Coarse Basis` or `D1`.";
         Added "D1": Object, "", "The discrete curl of face elements: a matrix with the rows of the system and a column for each edge.";
         Added "Coarse Basis": Object, "", "A matrix with the rows of the system, whose columns span a first coarse space.";
+        Added "Schur Complement Matrix": Object, "", "A real matrix of the size of the system, whose block in the pressures, or else in the last field, stands in for their Schur complement.";
         Added "Coordinates": Object, "", "With `D0`, a multivector on a map of its columns, unique or repeated.";
         Added "Mesh": Object, "", "A `unke::Mesh`, for the exact interface and for geometric overlap.";
         Added "Element Matrices": Object, "", "`unke::ElementMatrices` on that mesh, for optimized Schwarz.";
@@ -182,10 +183,13 @@ sections! {
         Added "First Layer": Choice(&names::FIRST_LAYERS.names), "", "With a coarse space, the first layer of overlap: the neighbours of the subdomain with its interface, as in FROSch; those of its own nodes; or the interface alone.";
         Added "Coarse Space": Choice(&names::SPACES.names), "", "The space of every block that has one; Spectral, GenEO and Aggregation span all blocks, and the last is algebraic multigrid. It keeps unke's defaults.";
         Added "Velocity Slopes": Flag, "", "Whether GDSW gives the velocities of a flow several functions along a long entity. If unset, it does unless the list names a method of FROSch's.";
+        Added "Adjoint Restriction": Flag, "", "Whether GDSW and its kin restrict by the harmonic extensions for the adjoint matrix, so that the units of coupled equations do not matter. If unset, they do for an unsymmetric system of several unknowns a node that is no flow, unless the list names a method of FROSch's.";
         Added "Restriction": Choice(&names::RESTRICTIONS.names), "", "For Aggregation: the transpose of the prolongation, as CG needs, or sums over the aggregates, which suit convection.";
         Added "Linear Level": Flag, "", "For Aggregation of scalars: whether the first coarse level is that of the linear elements, where those are known, as from a DoFHandler. If unset, it is for a symmetric matrix, unless a trial speaks against it.";
         Added "Scaling Passes": Count(0), "", "For Aggregation of real scalars: how often it is set up to find the scaling that makes the matrix symmetric and the constant its smoothest vector. 0 leaves the matrix as it is. If unset, a plan that is left open takes up to 3 where the rows call for it.";
-        Added "Splitting": Choice(&names::SPLITTINGS.names), "", "Auxiliary Spaces is for edge elements, Face Spaces for a given curl, and Coarse Basis for a given basis. The flows are block triangular, and differ in the Schur complement. Augmented Lagrangian is for multipliers that tie unknowns together. Each part gets a plan of its own, unless `Parts` of a `Method` says otherwise.";
+        Added "Patches": Flag, "", "Whether the nodes where the method's slowest errors sit are solved for on overlapping patches, before and after it. If unset, a plan that is left open adds them after a poor trial.";
+        Added "Joint Nodes": Flag, "", "Whether fields that share their nodes are the components of one, for a smoother on nodes and for aggregation. If unset, they are in a plan that is left open.";
+        Added "Splitting": Choice(&names::SPLITTINGS.names), "", "Auxiliary Spaces is for edge elements, Face Spaces for a given curl, Coarse Basis for a given basis, and Lowest Order for one that is found from the matrix. Two Stages is CPR. The flows and Given Schur Complement are block triangular, and differ in the Schur complement. Augmented Lagrangian is for multipliers that tie unknowns together. Each part gets a plan of its own, unless `Parts` of a `Method` says otherwise.";
         Added "Spectral Threshold": Real, "", "Modes with a larger ratio of energies are kept. If unset, 0.025 for Spectral and 3 for GenEO.";
         Added "Spectral Modes": Count(1), "64", "The most modes that Spectral and GenEO keep on a subdomain.";
         Added "Reuse": Choice(&names::REUSES.names), "", "Short for the `Reuse` keys of the coarse operator, and keeps unke's defaults.";

@@ -70,8 +70,12 @@ names! {
         "Auxiliary Spaces" => AuxiliarySpaces,
         "Face Spaces" => FaceSpaces,
         "Coarse Basis" => CoarseBasis,
+        "Lowest Order" => LowestOrder,
+        "Two Stages" => TwoStages,
+        "Porous Flow" => Porous,
         "Viscous Flow" => Viscous,
         "Convective Flow" => Commutator,
+        "Given Schur Complement" => GivenSchur,
         "Augmented Lagrangian" => AugmentedLagrangian,
     }
     SMOOTHERS: SmootherKind {
@@ -90,6 +94,7 @@ names! {
         "Diagonal" => Diagonal,
         "Viscous Flow" => Viscous,
         "Convective Flow" => Commutator,
+        "Given" => Given,
     }
     PRECISIONS: Precision {
         "Double" => Double,

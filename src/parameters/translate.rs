@@ -148,6 +148,7 @@ fn frosch_defaults() -> Options {
         levels: Some(1),
         threads: Some(1),
         has_slopes: false,
+        follows_frosch: true,
         ..Options::default()
     }
 }
@@ -282,6 +283,11 @@ fn with_added_keys(mut options: Options, list: &Reader<'_>) -> Result<Options> {
     options.restriction = RESTRICTIONS.value(&list.text("Restriction")?);
     options.linear_level =
         list.has("Linear Level").then(|| list.flag("Linear Level")).transpose()?;
+    if list.has("Adjoint Restriction") {
+        options.extension.has_adjoint = Some(list.flag("Adjoint Restriction")?);
+    }
+    options.joins_fields = list.has("Joint Nodes").then(|| list.flag("Joint Nodes")).transpose()?;
+    options.has_patches = list.has("Patches").then(|| list.flag("Patches")).transpose()?;
     options.scaling_passes =
         list.has("Scaling Passes").then(|| list.count("Scaling Passes")).transpose()?;
     options.splitting = SPLITTINGS.value(&list.text("Splitting")?);

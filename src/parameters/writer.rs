@@ -13,10 +13,10 @@ use crate::krylov::{KrylovMethod, KrylovOptions};
 use crate::local::InnerSolver;
 use crate::parameter_list::ParameterList;
 use crate::plan::{
-    Blocks, Cycle, Division, LevelPlan, Method, Pivot, Plan, Selection, Smoother, SmootherKind,
-    Space, SubdomainSpace,
+    Blocks, Cycle, Division, LevelPlan, Method, PartPlan, Pivot, Plan, Selection, Smoother,
+    SmootherKind, Space, SubdomainSpace,
 };
-use crate::problem::{Cut, DofOrdering};
+use crate::problem::{Cut, DofOrdering, NodeSize, Regrouping};
 
 impl Plan {
     /// A Teuchos XML list that leaves nothing open. With the same matrix, and the same objects such
@@ -29,7 +29,7 @@ impl Plan {
         let ordering = Some(self.diagnosis.ordering).filter(|&it| it != DofOrdering::NodeWise);
         let (is_geometric, alpha) =
             (self.finest.division.cut == Cut::Overlap, self.robin_parameter);
-        let method = level(&self.finest)?;
+        let method = self.method_list()?;
         let list = if is_froschs(&self.finest) { method } else { list().with("Method", method) }
             .with_some("DofsPerNode", self.dofs_per_node())
             .with_some("DofOrdering", ordering.map(|ordering| ORDERINGS.name(ordering)))
@@ -41,12 +41,19 @@ impl Plan {
         Ok(xml::write("Unke", &list))
     }
 
+    fn method_list(&self) -> Result<ParameterList> {
+        let joins = self.diagnosis.regrouping == Some(Regrouping::Joined);
+        Ok(level(&self.finest)?
+            .with_some("Joint Nodes", joins.then_some(true))
+            .with_some("Patches", self.finest.has_patches.then_some(true)))
+    }
+
     /// If all fields have the same.
     fn dofs_per_node(&self) -> Option<usize> {
         let dofs =
             self.fields().map(|(_, facts)| facts.dofs).reduce(|a, b| if a == b { a } else { 0 });
-        let is_padded = self.diagnosis.values.node_size.is_some_and(|size| size.is_uneven);
-        dofs.filter(|&dofs| dofs > 0 && !self.diagnosis.is_taken_apart && !is_padded)
+        let is_plain = self.diagnosis.values.node_size.is_none_or(NodeSize::is_plain);
+        dofs.filter(|&dofs| dofs > 0 && self.diagnosis.regrouping.is_none() && is_plain)
     }
 }
 
@@ -129,6 +136,7 @@ fn with_coarse_space(own: ParameterList, plan: &LevelPlan, cycle: &Cycle) -> Res
                 .with_some("Coarse Space", kind.is_spectral().then_some(SPACES.name(kind)))
                 .with_some("Spectral Threshold", threshold.filter(|_| kind.is_spectral()))
                 .with_some("Spectral Modes", kind.is_spectral().then_some(max_modes))
+                .with_some("Adjoint Restriction", space.extension.has_adjoint.filter(|&it| it))
                 .with_some("Velocity Slopes", (!space.sloped_fields.is_empty()).then_some(true));
             (own, coarse_operator(space)?)
         }
@@ -195,10 +203,10 @@ fn parts(plan: &LevelPlan) -> Result<ParameterList> {
             .with_some("Smoothing Steps", method.cycle().map(|cycle| cycle.schedule.steps)),
     };
     let mut parts = Vec::new();
-    for part in &plan.parts {
-        let mut own = level(&part.plan.finest)?.with_some("DofsPerNode", part.plan.dofs_per_node());
+    for part in plan.parts.iter().filter(|part| part.number != PartPlan::PATCHES) {
+        let mut own = part.plan.method_list()?.with_some("DofsPerNode", part.plan.dofs_per_node());
         if let Method::Blocks(Blocks { blocks, .. }) = &plan.method
-            && let Selection::Fields(fields) = &blocks[part.number].rows
+            && let Some(Selection::Fields(fields)) = blocks.get(part.number).map(|it| &it.rows)
         {
             let schur = if let Pivot::Schur(it) = blocks[part.number].pivot {
                 Some(SCHURS.name(it))
@@ -324,7 +332,7 @@ fn solver(solver: &InnerSolver) -> Result<ParameterList> {
 fn belos(options: &KrylovOptions) -> ParameterList {
     let name = match options.method {
         KrylovMethod::Cg => "Pseudo Block CG",
-        KrylovMethod::Gmres => "Pseudo Block GMRES",
+        KrylovMethod::Gmres | KrylovMethod::Automatic => "Pseudo Block GMRES",
         KrylovMethod::Fgmres => "Flexible GMRES",
     };
     let settings = list()

@@ -49,9 +49,11 @@ pub enum Schur {
     Viscous,
     /// The same by the least-squares commutator, for convection.
     Commutator,
+    /// By the matrix that the user has given.
+    Given,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct PartRequest<Request> {
     /// Empty in a splitting, which knows its parts.
     pub fields: Vec<u32>,

@@ -2,6 +2,9 @@
 
 use super::{Diagnosis, LevelPlan, Plan};
 
+/// In an iteration, the vectors and the short loops of a node take as long as reading so many bytes.
+pub const NODE_WORK: f64 = 300.0;
+
 /// Of a level, with all that is below it.
 #[derive(Clone, Copy)]
 pub struct Total {
@@ -39,7 +42,8 @@ impl LevelPlan {
         const GATHER: f64 = 12.0;
         let size = diagnosis.rows as f64 / diagnosis.nodes as f64;
         let (product, blocks) = (self.cost.product as f64, self.cost.entries as f64 / size.powi(2));
-        (self.total().work as f64 / product + 1.0) * (product + GATHER * blocks)
+        let products = self.total().work as f64 / product + 1.0;
+        (products * (product + GATHER * blocks) + NODE_WORK * diagnosis.nodes as f64)
             / diagnosis.ranks as f64
     }
 }

@@ -2,12 +2,12 @@
 
 use super::balls::compact_rows;
 use super::values::Symmetry;
-use super::{Options, ValueFacts};
+use super::{Constraints, Options, Tried, ValueFacts};
 use crate::coarse::{NullSpace, Weights};
 use crate::comm::Comm;
 use crate::decomposition::Subdomains;
 use crate::linalg::{MultiVector, Pattern};
-use crate::problem::{Description, DofOrdering, Nodes, Repairs, Row};
+use crate::problem::{Description, DofOrdering, NodeOrder, Nodes, Regrouping, Repairs, Row};
 use crate::scalar::Scalar;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -19,8 +19,8 @@ pub struct Diagnosis {
     pub entries: usize,
     /// By their numbers, of which some may be unused.
     pub fields: Vec<FieldFacts>,
-    /// Whether the components of a vector field are taken apart, and so all else here is of a scalar.
-    pub is_taken_apart: bool,
+    /// All else here is of the nodes that this makes.
+    pub regrouping: Option<Regrouping>,
     pub ordering: DofOrdering,
     /// Whether all nodes have coordinates, and not all the same.
     pub has_places: bool,
@@ -38,6 +38,7 @@ pub struct Diagnosis {
     /// See [`Description::has_only_curls`].
     pub has_only_curls: bool,
     pub space: Option<SpaceKind>,
+    pub has_schur_complement: bool,
     /// Whether linear elements are given within those of the matrix.
     pub has_embedding: bool,
     /// Whether neighbours are near each other in a rank's rows.
@@ -66,13 +67,23 @@ pub enum SpaceKind {
 pub enum Failed {
     #[default]
     Nothing,
-    /// Algebraic multigrid, or a splitting into parts for it.
-    Multigrid,
+    Candidates(Tried),
     Subdomains,
     /// It works, but would take longer than factoring the whole matrix.
     Speed,
     /// It did not fit in memory.
     Memory,
+}
+
+impl Failed {
+    /// The candidates that are ruled out. A shortage of memory makes even a slow one worth having.
+    pub fn tried(self) -> Tried {
+        match self {
+            Self::Nothing | Self::Memory => Tried::default(),
+            Self::Candidates(tried) => tried,
+            Self::Subdomains | Self::Speed => Tried::ALL,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -101,7 +112,7 @@ impl Diagnosis {
     /// All that follows from the description, the pattern and the `values`. Collective.
     pub fn new<T: Scalar>(
         description: &Description<T>,
-        nodes: &Nodes<'_, T>,
+        (nodes, regrouping): (&Nodes<'_, T>, Option<Regrouping>),
         values: ValueFacts,
         request: &Options,
     ) -> Self {
@@ -115,8 +126,8 @@ impl Diagnosis {
             let needs_places = requested.null_space == NullSpace::RigidBody
                 || requested.weights == Weights::InverseDistance;
             facts.dimension *= usize::from(!values.misfits.coordinates || needs_places);
-            // Components that are taken apart have their constants.
-            facts.has_null_space &= !nodes.is_taken_apart;
+            // Components that are taken apart or joined have their constants.
+            facts.has_null_space &= regrouping.is_none();
             facts.has_null_space &=
                 !values.misfits.null_space || requested.null_space == NullSpace::Given;
         }
@@ -127,6 +138,7 @@ impl Diagnosis {
             rows: comm.sum(nodes.rows().len()),
             nodes: comm.sum(pattern.owned_nodes()),
             entries: comm.sum(pattern.local.value_count()),
+            regrouping,
             ordering: description.ordering,
             has_places: spanned > 0
                 && !values.misfits.coordinates
@@ -158,6 +170,7 @@ impl Diagnosis {
                 Some(_) => SpaceKind::CoarseEdges,
                 None => SpaceKind::Coarse,
             }),
+            has_schur_complement: description.schur_complement.is_some(),
             has_embedding: description.embedding.is_some(),
             is_in_order: is_in_order(pattern),
             has_even_nodes: pattern.common_node_size() == fields_size,
@@ -187,6 +200,29 @@ impl Diagnosis {
         self.is_complex && self.values.has_mostly_negative_sums && self.oscillates()
     }
 
+    /// Whether the unknowns of a node are of several kinds, unlike the components of a solid.
+    pub fn is_coupled(&self) -> bool {
+        let ValueFacts { symmetry, has_both_signs, .. } = self.values;
+        self.has_one_field()
+            && !self.is_scalar()
+            && self.regrouping != Some(Regrouping::Twins)
+            && (symmetry != Symmetry::Symmetric || has_both_signs || self.regrouping.is_some())
+    }
+
+    /// The rows whose Schur complement a given one would stand in for.
+    pub fn last_block(&self) -> Option<Constraints> {
+        let last_field =
+            (!self.has_one_field()).then(|| Constraints::Field(self.fields.len() as u32 - 1));
+        let multipliers = self.values.has_zero_diagonal.then_some(Constraints::WithoutDiagonal);
+        self.values.flow.map(|flow| flow.pressures).or(last_field).or(multipliers)
+    }
+
+    /// Whether nothing but the pattern tells its rows apart, if even that does.
+    pub fn is_undescribed(&self) -> bool {
+        self.is_scalar()
+            || self.values.node_size.is_some_and(|it| it.order == NodeOrder::BesidePressures)
+    }
+
     pub fn has_one_field(&self) -> bool {
         self.fields.len() == 1
     }
@@ -199,14 +235,18 @@ impl Diagnosis {
 
 /// Collective.
 fn is_in_order(pattern: &Pattern) -> bool {
-    /// Nodes this far apart are still in the cache, and mostly in one run of a sweep.
+    /// Nodes this far apart are still in the cache, and mostly in one run of a sweep. A row with more
+    /// neighbours than a cube has reaches farther in any order.
     const NEAR: usize = 4096;
+    const CUBE: usize = 27;
     const SAMPLES: usize = 500;
     let (comm, graph, nodes) = (&pattern.comm, pattern.local.graph(), pattern.owned_nodes());
     let (mut near, mut all) = (0, 0);
     for node in (0..nodes).step_by(nodes / SAMPLES + 1) {
-        let is_near =
-            |&&other: &&u32| (other as usize) < nodes && node.abs_diff(other as usize) < NEAR;
+        let is_near = |&&other: &&u32| {
+            (other as usize) < nodes
+                && node.abs_diff(other as usize) < NEAR * graph[node].len().max(CUBE) / CUBE
+        };
         (near, all) = (near + graph[node].iter().filter(is_near).count(), all + graph[node].len());
     }
     2 * comm.sum(near) >= comm.sum(all)

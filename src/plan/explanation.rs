@@ -8,6 +8,7 @@ use super::tree::{Cost, PartPlan};
 use super::values::Symmetry;
 use super::wording::{Choice, counted};
 use super::{Diagnosis, Failed, LevelPlan, Plan};
+use crate::problem::Regrouping;
 
 impl Plan {
     /// Whether the first plan failed, so that this one factors the whole matrix.
@@ -119,11 +120,17 @@ impl Display for Plan {
             write!(f, ", after {} were matched to other unknowns", counted(moved, "equation"))?;
         }
         if dense_rows > 0 {
-            write!(f, "; {} left to the Krylov method", counted(dense_rows, "dense row"))?;
+            write!(f, "; {} kept apart", counted(dense_rows, "dense row"))?;
         }
         for (field, facts) in self.fields() {
             let how = match values.node_size {
-                _ if self.diagnosis.is_taken_apart => " (since its components are not coupled)",
+                _ if self.diagnosis.regrouping == Some(Regrouping::Apart) => {
+                    " (since its components are not coupled)"
+                }
+                _ if self.diagnosis.regrouping == Some(Regrouping::Joined) => {
+                    " (of all the given fields)"
+                }
+                _ if self.diagnosis.regrouping.is_some() => " (as the pattern shows)",
                 Some(_) => " (as the values show)",
                 None => "",
             };

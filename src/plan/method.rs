@@ -1,11 +1,12 @@
 //! The methods that a level can have, as plain data.
 
-use super::Combine;
 use super::composition::{Schur, Shape};
+use super::{Combine, Constraints};
 use crate::aggregation::Restriction;
 use crate::coarse::{CoarseOptions, CoarseSpace, Extension, FieldOptions};
 use crate::factor::Precision;
 use crate::local::InnerSolver;
+use crate::low_order::Elements;
 
 /// What approximates the inverse of a level's matrix.
 #[derive(Clone, Debug, PartialEq)]
@@ -88,6 +89,10 @@ pub enum Space {
     OnSubdomains(Box<SubdomainSpace>),
     /// The columns of a matrix that the user has given, as a part.
     Basis,
+    /// The continuous linear elements within these, as a part.
+    LowestOrder(Elements),
+    /// This component of each node, for a combination of the node's equations, as a part.
+    Leading(usize),
     /// The auxiliary spaces of edge and face elements. Each axis of the vector fields is a part of its own.
     Gradients,
     Curls,
@@ -122,9 +127,12 @@ pub struct Block {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Selection {
     Fields(Vec<u32>),
-    WithDiagonal,
-    /// Pressures and Lagrange multipliers.
-    WithoutDiagonal,
+    /// Pressures or Lagrange multipliers.
+    Constraints(Constraints),
+    /// Rows with nothing but a diagonal, which would spoil the nodes or the Schur complement of a part.
+    Fixed(Constraints),
+    /// Those that no other block has.
+    Others,
 }
 
 /// What stands for a block on the diagonal of the factorization.
@@ -132,9 +140,11 @@ pub enum Selection {
 pub enum Pivot {
     /// The block of the matrix.
     Own,
-    /// That without what couples different components, unless they are those of a solid.
+    /// That without what couples different components, if that is little or they are convected.
     Components,
     Schur(Schur),
+    /// Its diagonal, which needs no part.
+    Diagonal,
     /// Only the diagonal of [`Schur::Diagonal`] from all other blocks, which needs no part. For
     /// multipliers that come first, it makes the next Schur complement an augmented Lagrangian.
     SchurDiagonal,
@@ -187,7 +197,14 @@ impl Method {
         matches!(self, Self::Blocks(_))
             || matches!(
                 self.space(),
-                Some(Space::Basis | Space::Gradients | Space::Curls | Space::VectorFields)
+                Some(
+                    Space::Basis
+                        | Space::LowestOrder(_)
+                        | Space::Leading(_)
+                        | Space::Gradients
+                        | Space::Curls
+                        | Space::VectorFields
+                )
             )
     }
 }

@@ -5,10 +5,12 @@
 //! draw the choices from them have no side effects, and so come out alike on all ranks.
 
 mod balls;
+mod candidate;
 mod composition;
 mod costs;
 mod diagnosis;
 mod explanation;
+mod flow;
 mod hints;
 mod json;
 mod jumps;
@@ -25,8 +27,10 @@ mod warnings;
 mod wording;
 
 pub use balls::cross_section;
+pub use candidate::{Candidate, Tried};
 pub use composition::{Composition, PartRequest, Schur, Shape, SmootherKind};
 pub use diagnosis::{Diagnosis, Failed};
+pub use flow::Constraints;
 pub use jumps::has_jumps;
 pub use method::{
     Block, Blocks, Cycle, LocalSolves, Method, Order, Pivot, Schedule, Selection, Smoother, Space,

@@ -8,16 +8,30 @@ use crate::scalar::Scalar;
 /// The gradient of a constant cancels to this fraction of its terms at least, but at open boundaries.
 const CANCELLATION: f64 = 0.25;
 
+/// The diagonal of a Laplacian is about half of its row.
+const PEAK: f64 = 0.4;
+
 /// What the constant of some unknowns adds to one row of the others.
 #[derive(Clone, Copy, Default)]
 pub struct Force<T> {
     sum: T,
     terms: f64,
+    /// The two largest terms.
+    peaks: [f64; 2],
 }
 
 impl<T: Scalar> Force<T> {
     pub fn and(self, term: T) -> Self {
-        Self { sum: self.sum + term, terms: self.terms + term.modulus() }
+        let (size, [first, second]) = (term.modulus(), self.peaks);
+        let peaks = [first.max(size), second.max(first.min(size))];
+        Self { sum: self.sum + term, terms: self.terms + size, peaks }
+    }
+
+    /// A second derivative cancels too, but there one term stands against all the others.
+    fn is_gradient(self) -> bool {
+        let [first, second] = self.peaks;
+        let is_peaked = first > PEAK * self.terms && 2.0 * second < first;
+        self.sum.modulus() < CANCELLATION * self.terms && !is_peaked
     }
 }
 
@@ -28,8 +42,8 @@ pub fn reach_of_pressure<T: Scalar>(
     forces: impl Iterator<Item = Force<T>>,
 ) -> Option<f64> {
     let mut counts = [0.0; 3];
-    for Force { sum, terms } in forces {
-        let votes = [true, terms > 0.0, sum.modulus() < CANCELLATION * terms];
+    for force in forces {
+        let votes = [true, force.terms > 0.0, force.is_gradient()];
         counts.iter_mut().zip(votes).for_each(|(count, vote)| *count += f64::from(vote));
     }
     comm.sum_each(&mut counts);

@@ -80,10 +80,18 @@ pub enum Splitting {
     FaceSpaces,
     /// Sweeps, and a correction in the given basis.
     CoarseBasis,
-    /// Block triangular in velocity and pressure, with the Schur complement of a flow that creeps.
+    /// The same in the linear elements, which are found from the matrix.
+    LowestOrder,
+    /// A correction of the one unknown of each node that diffuses, and then block ILU.
+    TwoStages,
+    /// Block triangular in velocity and pressure, for a velocity whose own block is like a mass.
+    Porous,
+    /// The same with the Schur complement of a flow that creeps.
     Viscous,
     /// The same with the least-squares commutator, for convection.
     Commutator,
+    /// The same with the Schur complement that is given.
+    GivenSchur,
     /// For Lagrange multipliers that tie unknowns together.
     AugmentedLagrangian,
 }
@@ -138,6 +146,8 @@ pub struct Options {
     pub(crate) coarse_ranks: Option<Subdomains>,
     /// Whether GDSW's velocities slope along the interface, unlike FROSch's.
     pub(crate) has_slopes: bool,
+    /// Whether a list has named a method of FROSch's, which is then not improved on.
+    pub(crate) follows_frosch: bool,
     /// Whether large subdomains may have their factors in single precision after all.
     pub(crate) may_round: bool,
     /// Whether a last level that is too large for a direct solve may get levels below it after all.
@@ -156,6 +166,10 @@ pub struct Options {
     pub(crate) linear_level: Option<bool>,
     /// See [`Method::Rescaled`](super::Method::Rescaled). Automatic if `None`.
     pub(crate) scaling_passes: Option<usize>,
+    /// See [`LevelPlan::has_patches`](super::LevelPlan::has_patches). Automatic if `None`.
+    pub(crate) has_patches: Option<bool>,
+    /// See [`Regrouping::Joined`](crate::problem::Regrouping::Joined). Automatic if `None`.
+    pub(crate) joins_fields: Option<bool>,
     /// Whether it is for a part of another preconditioner. One application of that need not be a solve, so
     /// a factor saves it no iterations.
     pub(crate) is_part: bool,
@@ -188,6 +202,7 @@ impl Default for Options {
             splitting: None,
             coarse_ranks: None,
             has_slopes: true,
+            follows_frosch: false,
             may_round: false,
             may_deepen: false,
             has_robin_parameter: false,
@@ -197,6 +212,8 @@ impl Default for Options {
             restriction: None,
             linear_level: None,
             scaling_passes: None,
+            has_patches: None,
+            joins_fields: None,
             is_part: false,
             split_entities: true,
             caller_joins_threads: false,
@@ -209,15 +226,25 @@ impl Splitting {
     pub(crate) fn parts(self) -> usize {
         match self {
             Self::None => 0,
-            Self::AugmentedLagrangian | Self::CoarseBasis => 1,
-            Self::Viscous | Self::Commutator => 2,
+            Self::AugmentedLagrangian | Self::CoarseBasis | Self::LowestOrder | Self::TwoStages => {
+                1
+            }
+            Self::Porous | Self::Commutator | Self::GivenSchur => 2,
+            Self::Viscous => 3,
             Self::AuxiliarySpaces | Self::FaceSpaces => 4,
         }
     }
 
     /// Whether its parts are the coarse spaces of a cycle, and not blocks.
     pub(crate) fn has_cycle(self) -> bool {
-        matches!(self, Self::AuxiliarySpaces | Self::FaceSpaces | Self::CoarseBasis)
+        matches!(
+            self,
+            Self::AuxiliarySpaces
+                | Self::FaceSpaces
+                | Self::CoarseBasis
+                | Self::LowestOrder
+                | Self::TwoStages
+        )
     }
 }
 

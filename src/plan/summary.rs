@@ -110,8 +110,14 @@ impl Splitting {
                 "Gauss-Seidel on the faces, and auxiliary spaces on the edges and vertices"
             }
             Self::CoarseBasis => "Gauss-Seidel, and a correction in the given basis",
+            Self::LowestOrder => "algebraic multigrid that begins with the linear elements",
+            Self::TwoStages => {
+                "two stages: a correction of the unknown that diffuses, and block ILU"
+            }
+            Self::Porous => "a block triangle, with the Schur complement of a flow through pores",
             Self::Viscous => "a block triangle, with the Schur complement of a creeping flow",
             Self::Commutator => "a block triangle, with the least-squares commutator",
+            Self::GivenSchur => "a block triangle, with the given Schur complement",
             Self::AugmentedLagrangian => "an augmented Lagrangian",
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::method::{Method, Order, Space};
-use super::{Combine, Diagnosis, Reuse, Shape};
+use super::{Candidate, Combine, Diagnosis, Reuse, Shape};
 use crate::Complex64;
 use crate::aggregation::Restriction;
 use crate::coarse::NullSpace;
@@ -43,7 +43,11 @@ pub struct LevelPlan {
     pub null_spaces: Vec<NullSpace>,
     /// How often the level above applies it, each time to the residual. Twice makes a W-cycle.
     pub visits: usize,
+    /// Whether the nodes where the method's slowest errors sit are solved for before and after it.
+    pub has_patches: bool,
     pub reuse: Reuse,
+    /// If the plan has chosen it as one.
+    pub candidate: Option<Candidate>,
     pub check: Option<Check>,
     pub reasons: Reasons,
     /// Without subdomains until they have been cut.
@@ -62,6 +66,11 @@ pub struct PartPlan {
     /// How often one visit of the level applies it.
     pub uses: usize,
     pub plan: Plan,
+}
+
+impl PartPlan {
+    /// The number of the patches, which is that of no part of a method.
+    pub const PATCHES: usize = usize::MAX;
 }
 
 /// Where the rows of a level go, and which subdomains they make there.
@@ -120,6 +129,7 @@ pub struct Cost {
 pub enum Topic {
     Splitting,
     Scaling,
+    Patches,
     Smoother,
     Subdomains,
     Overlap,
@@ -131,6 +141,7 @@ pub enum Topic {
     LevelCombination,
     MeanPressure,
     Slopes,
+    Restriction,
     Visits,
 }
 

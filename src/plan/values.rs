@@ -1,12 +1,13 @@
 //! What the values of a matrix tell, before there are any subdomains.
 
 use super::Options;
+use super::flow::Flow;
 use super::hints::Misfits;
-use super::pressures::{Force, reach_of_pressure};
+
 use crate::decomposition::Subdomains;
-use crate::error::Result;
 use crate::linalg::{Matrix, MultiVector, ScalarRows, symmetrizer};
-use crate::problem::{NodeSize, Problem, Row};
+use crate::low_order::Elements;
+use crate::problem::{DofOrdering, NodeOrder, NodeSize, Problem, Row};
 use crate::scalar::Scalar;
 use crate::threads::without_traps;
 
@@ -36,6 +37,13 @@ const PLAINLY_NEGATIVE: f64 = 1e-4;
 const ROWS_A_CONSTRAINT: usize = 4;
 const LONGEST_CONSTRAINT: i64 = 200;
 
+/// Rows that sum to this share of their diagonal bound the condition number after a sweep by about 10.
+/// A hierarchy costs more than the iterations that it could still save.
+const DOMINANT: f64 = 0.05;
+
+/// Those of a mass matrix sum to a few times their diagonal, and no more.
+const LIKE_A_MASS: f64 = 10.0;
+
 /// `μ / (λ + 2μ)` at a Poisson's ratio of 0.4975.
 const INCOMPRESSIBLE: f64 = 0.005;
 
@@ -60,25 +68,27 @@ pub struct ValueFacts {
     pub has_mostly_negative_sums: bool,
     /// By how much, as a share of the diagonal. For a wave it is about `(k h)² / 6`.
     pub mean_negative_sum: f64,
-    /// If the zeros on the diagonal are those of a pressure: most other rows are coupled to them, and
-    /// annihilate their constant.
     pub flow: Option<Flow>,
+    /// Whether the diagonal has entries of both signs.
+    pub has_both_signs: bool,
+    /// Whether nearly all rows sum to a good share of their diagonal, as with a short time step.
+    pub is_dominant: bool,
+    /// See [`Space::Leading`](super::Space::Leading).
+    pub leading_component: Option<usize>,
+    /// If there are elements of a lower order within them.
+    pub elements: Option<Elements>,
+    /// The nodes for [`Regrouping::Twins`](crate::problem::Regrouping), and those for `Joined`.
+    pub twins: Option<NodeSize>,
+    pub joint_nodes: Option<NodeSize>,
     /// Whether some couplings have the sign of the diagonal, unlike those of an M-matrix.
     pub has_mixed_signs: bool,
+    /// Whether the rows sum to much of their terms, so that the constant is of no use as a coarse function.
+    pub ignores_constant: bool,
     /// Whether it is a solid that yields far more easily to shear than to compression.
     pub is_incompressible: bool,
     /// Whether the rows without a diagonal are few and short, as those of multipoint constraints are.
     pub has_few_constraints: bool,
     pub misfits: Misfits,
-}
-
-/// The couplings among the velocities. Both are shares of them all, from 0 to 1.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Flow {
-    /// What is skew.
-    pub convection: f64,
-    /// What joins different components, as far as those are described.
-    pub mixing: f64,
 }
 
 /// With or without conjugation, and apart from the rows and columns of boundary conditions.
@@ -92,9 +102,8 @@ pub enum Symmetry {
 
 impl ValueFacts {
     /// Collective.
-    pub fn of<T: Scalar>(problem: &Problem<T>, request: &Options, values: &[T]) -> Result<Self> {
+    pub fn of<T: Scalar>(problem: &Problem<T>, request: &Options, values: &[T]) -> Self {
         let (comm, structure) = (problem.comm(), &*problem.structure);
-        structure.check_value_count(values.len())?;
         let rows = ScalarRows { structure, values };
         let unknowns = &problem.description.rows;
         let may_choose_nodes =
@@ -114,24 +123,78 @@ impl ValueFacts {
         let has_zero_diagonal = count > 0;
         let negative_share = rows.share(|row| rows.negative_sum(row) > CANCELLED);
         let mean_negative_sum = rows.mean(|row| rows.negative_sum(row));
-        let node_size = seeks_nodes
-            .then(|| rows.node_size().or_else(|| has_space.then(|| rows.twin_blocks()).flatten()))
-            .flatten();
-        let node_size = node_size.filter(|size| may_choose_nodes || size.is_uneven);
-        let component = |row: usize| match node_size {
-            Some(size) => size.place(row, structure.ids[row]).1,
-            None => unknowns[row].component as usize,
-        };
-        let is_vector = match node_size {
-            Some(size) => !size.is_uneven && modes <= size.rows,
-            None => !comm.any(
-                unknowns.iter().any(|row| row.field != 0 || (row.dofs as usize) < modes.max(2)),
-            ),
-        };
         let symmetry = match rows.asymmetry(|_| true) {
             ..=SYMMETRIC => Symmetry::Symmetric,
             ..=NEARLY_SYMMETRIC => Symmetry::NearlySymmetric,
             _ => Symmetry::Unsymmetric,
+        };
+        let is_symmetric = symmetry == Symmetry::Symmetric;
+        let has_both_signs = rows.share(|row| rows.diagonal(row).re() < 0.0) % 1.0 > 0.0;
+        let orders = [NodeOrder::ByComponents, NodeOrder::Consecutive];
+        let orders = &orders[..if is_symmetric && !has_both_signs { 1 } else { 2 }];
+        let is_open = request.subdomains == Subdomains::Automatic && T::IS_REAL;
+        let has_fields = comm.any(unknowns.iter().any(|row| row.field != 0));
+        let elements =
+            (is_open && !has_fields && !has_zero_diagonal && problem.description.edges.is_none())
+                .then(|| Elements::of(rows))
+                .flatten();
+        let is_scalar = matches!(elements, Some(Elements::Hierarchical | Elements::Discontinuous));
+        let twins = (is_scalar && !comm.any(unknowns.iter().any(|row| row.dofs > 1)))
+            .then(|| rows.twin_blocks());
+        let find_nodes = || {
+            let coupled = || {
+                (T::IS_REAL && !is_scalar && problem.description.overlap.is_none())
+                    .then(|| rows.coupled_nodes(orders))
+                    .flatten()
+            };
+            rows.node_size()
+                .or_else(coupled)
+                .or_else(|| has_space.then(|| rows.twin_blocks()).flatten())
+        };
+        let node_size = seeks_nodes.then(find_nodes).flatten();
+        let node_size = node_size.filter(|size| may_choose_nodes || !size.is_plain());
+        let node_size =
+            node_size.map(|size| match size.is_uneven() && (has_zero_diagonal || has_both_signs) {
+                true => NodeSize { order: NodeOrder::BesidePressures, ..size },
+                false => size,
+            });
+        let joint_nodes = (has_fields && is_open && !has_zero_diagonal)
+            .then(|| rows.coupled_nodes(&[NodeOrder::Consecutive, NodeOrder::ByComponents]))
+            .flatten();
+        let component = |row: usize| match node_size {
+            Some(size) => size.place(row, structure.ids[row], rows.len()).1,
+            None => unknowns[row].component as usize,
+        };
+        let kind = |row: usize| match node_size.is_some_and(NodeSize::is_uneven) {
+            true => [0; 2],
+            false => [unknowns[row].field, component(row) as u32],
+        };
+        let given_size = comm
+            .range(unknowns.iter().map(|row| row.dofs.into()))
+            .filter(|it| it.0 == it.1 && it.0 > 1);
+        let order = match problem.description.ordering {
+            DofOrdering::NodeWise => NodeOrder::Consecutive,
+            _ => NodeOrder::ByComponents,
+        };
+        let given_size =
+            given_size.filter(|_| !has_fields).map(|it| NodeSize { rows: it.0 as usize, order });
+        let coupled_size =
+            joint_nodes.or(node_size).or(given_size).filter(|size| !size.is_uneven());
+        let leading_component = coupled_size
+            .filter(|_| is_open && !is_symmetric && !has_zero_diagonal)
+            .and_then(|it| rows.leading_component(it));
+        let is_dominant = |row: usize| {
+            let alike = rows
+                .relative_entries(row)
+                .filter(|it| it.0 >= rows.len() || kind(it.0) == kind(row));
+            (DOMINANT..LIKE_A_MASS).contains(&alike.map(|entry| entry.1).sum::<f64>())
+        };
+        let inside = |row: usize| rows.entries(row).all(|entry| entry.0 < rows.len());
+        let is_vector = match node_size {
+            Some(size) => !size.is_uneven() && modes <= size.rows,
+            None => !comm.any(
+                unknowns.iter().any(|row| row.field != 0 || (row.dofs as usize) < modes.max(2)),
+            ),
         };
         let has_negative_sums = NEGATIVE_SUMS
             .iter()
@@ -148,7 +211,7 @@ impl ValueFacts {
                 |pair: &[T]| (pair[0] - pair[1]).modulus() > CANCELLED * pair[0].modulus();
             vectors.columns() > 1 || comm.any(vectors.values().windows(2).any(differs))
         };
-        Ok(Self {
+        Self {
             symmetry,
             has_zero_diagonal,
             has_negative_sums,
@@ -159,8 +222,18 @@ impl ValueFacts {
             has_varying_null_space: null_space.is_some_and(varies),
             has_mostly_negative_sums: negative_share > 0.5,
             mean_negative_sum,
-            flow: has_zero_diagonal.then(|| rows.flow(unknowns)).flatten(),
+            flow: rows
+                .flow(&kind, is_symmetric, has_zero_diagonal)
+                .filter(|_| leading_component.is_none()),
+            has_both_signs,
+            is_dominant: elements != Some(Elements::Discontinuous)
+                && rows.share(|row| inside(row) && !is_dominant(row)) < 0.02 * rows.share(inside),
+            leading_component,
+            elements,
+            twins: twins.flatten(),
+            joint_nodes,
             has_mixed_signs,
+            ignores_constant: rows.share(|row| rows.annihilates(row, |_| 0, DOMINANT)) < 0.5,
             is_incompressible: rows.shear_share(unknowns) < INCOMPRESSIBLE,
             has_few_constraints: has_zero_diagonal
                 && longest <= LONGEST_CONSTRAINT
@@ -169,7 +242,7 @@ impl ValueFacts {
             node_size,
             has_uncoupled_components: is_vector
                 && rows.share(|row| rows.joins_components(row, component)) == 0.0,
-        })
+        }
     }
 }
 
@@ -185,55 +258,24 @@ impl<T: Scalar> Matrix<T> {
 
 impl<T: Scalar> ScalarRows<'_, T> {
     pub(super) fn samples(&self) -> impl Iterator<Item = usize> + Clone {
-        // An odd stride that 3 does not divide visits all components of a node.
-        let rows = self.structure.ids.len();
-        (0..rows).step_by(rows / SAMPLED_ROWS / 6 * 6 + 1)
+        self.sample(SAMPLED_ROWS)
     }
 
-    fn free_samples(&self) -> impl Iterator<Item = usize> {
+    pub(super) fn free_samples(&self) -> impl Iterator<Item = usize> {
         self.samples().filter(|&row| !self.is_fixed(row))
     }
 
     /// Over the rows without a boundary condition. Collective.
-    fn mean(&self, of: impl Fn(usize) -> f64) -> f64 {
+    pub(super) fn mean(&self, of: impl Fn(usize) -> f64) -> f64 {
         let vote = |[some, all]: [f64; 2], row| [some + of(row), all + 1.0];
-        let mut sums = self.free_samples().fold([0.0; 2], vote);
+        let rows_a_vote = self.len() as f64 / self.samples().count().max(1) as f64;
+        let mut sums = self.free_samples().fold([0.0; 2], vote).map(|sum| sum * rows_a_vote);
         self.structure.pattern.comm.sum_each(&mut sums);
         sums[0] / sums[1].max(1.0)
     }
 
-    fn share(&self, holds: impl Fn(usize) -> bool) -> f64 {
+    pub(super) fn share(&self, holds: impl Fn(usize) -> bool) -> f64 {
         self.mean(|row| holds(row).into())
-    }
-
-    /// Collective.
-    fn flow(&self, unknowns: &[Row]) -> Option<Flow> {
-        let kind =
-            |(row, own): (usize, &Row)| [self.lacks_diagonal(row).into(), own.field, own.component];
-        let kinds: Vec<_> = unknowns.iter().enumerate().map(kind).collect();
-        let kinds = self.structure.pattern.with_ghosts(&kinds);
-        let is_velocity = |row: usize| kinds[row][0] == 0;
-        let size = |row: usize, counts: &dyn Fn(usize) -> bool| {
-            self.entries(row)
-                .filter(|entry| counts(entry.0))
-                .map(|entry| entry.1.modulus())
-                .sum::<f64>()
-        };
-        let force = |row: usize| {
-            let terms = self.entries(row).filter(|entry| !is_velocity(entry.0));
-            terms.map(|entry| entry.1).fold(Force::default(), Force::and)
-        };
-        let forces = self.free_samples().filter(|&row| is_velocity(row)).map(force);
-        let reach = reach_of_pressure(self.comm(), forces);
-        let mixing = |row: usize| match is_velocity(row) {
-            true => 1.0 - size(row, &|at| kinds[at] == kinds[row]) / size(row, &is_velocity),
-            false => 0.0,
-        };
-        let velocities = self.share(is_velocity);
-        reach.filter(|&share| share > 0.5).map(|_| Flow {
-            convection: self.asymmetry(is_velocity),
-            mixing: self.mean(mixing) / velocities,
-        })
     }
 
     /// The real parts of a row, over that of its diagonal.
@@ -248,7 +290,7 @@ impl<T: Scalar> ScalarRows<'_, T> {
         if sum.is_finite() { (-sum).clamp(0.0, 1.0) } else { 0.0 }
     }
 
-    fn has_mixed_signs(&self, row: usize) -> bool {
+    pub(super) fn has_mixed_signs(&self, row: usize) -> bool {
         self.relative_entries(row).any(|(column, value)| column != row && value > CANCELLED)
     }
 
@@ -306,7 +348,7 @@ impl<T: Scalar> ScalarRows<'_, T> {
     }
 
     /// By what share mirror entries differ, among the rows that `count`. Collective.
-    fn asymmetry(&self, count: impl Fn(usize) -> bool) -> f64 {
+    pub(super) fn asymmetry(&self, count: impl Fn(usize) -> bool) -> f64 {
         self.asymmetries(count).into_iter().fold(f64::INFINITY, f64::min)
     }
 

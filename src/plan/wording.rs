@@ -24,6 +24,8 @@ impl Method {
         let Self::Blocks(Blocks { blocks, .. }) = self else {
             return match self.space()? {
                 Space::Basis => Some(Splitting::CoarseBasis),
+                Space::LowestOrder(_) => Some(Splitting::LowestOrder),
+                Space::Leading(_) => Some(Splitting::TwoStages),
                 Space::Curls => Some(Splitting::FaceSpaces),
                 _ => self.has_parts().then_some(Splitting::AuxiliarySpaces),
             };
@@ -32,7 +34,9 @@ impl Method {
             _ if matches!(blocks[1].rows, Selection::Fields(_)) => None,
             Pivot::Schur(Schur::Viscous) => Some(Splitting::Viscous),
             Pivot::Schur(Schur::Commutator) => Some(Splitting::Commutator),
-            _ => Some(Splitting::AugmentedLagrangian),
+            Pivot::Schur(Schur::Given) => Some(Splitting::GivenSchur),
+            _ if blocks[0].pivot == Pivot::SchurDiagonal => Some(Splitting::AugmentedLagrangian),
+            _ => Some(Splitting::Porous),
         }
     }
 
@@ -89,6 +93,14 @@ impl LevelPlan {
                 .map_or("as requested, or by default", String::as_str);
             choices.push(Choice { topic, value, reason: reason.into(), is_implied });
         };
+        if self.has_patches {
+            add(
+                "patches",
+                Topic::Patches,
+                "before and after, where the slowest errors sit".into(),
+                false,
+            );
+        }
         if method.has_parts() {
             add("splitting", Topic::Splitting, self.method_name(), false);
             add("combine", Topic::Splitting, method.combine().name().into(), true);
@@ -148,6 +160,14 @@ impl LevelPlan {
         }
         if method.subdomain_space().is_some_and(|it| !it.sloped_fields.is_empty()) {
             add("velocities", Topic::Slopes, "sloping along the interface".into(), false);
+        }
+        if method.subdomain_space().is_some_and(|it| it.extension.has_adjoint == Some(true)) {
+            add(
+                "restriction",
+                Topic::Restriction,
+                "by the extensions for the adjoint matrix".into(),
+                false,
+            );
         }
         if self.visits > 1 {
             add(
@@ -225,7 +245,10 @@ fn coarse_space(space: &Space) -> String {
         Space::Aggregates(Restriction::Plain) => {
             "smoothed aggregation, with a plain restriction".into()
         }
-        Space::LinearElements => "the linear elements on the same cells".into(),
+        Space::LinearElements | Space::LowestOrder(_) => {
+            "the linear elements on the same cells".into()
+        }
+        Space::Leading(component) => format!("component {component} of each node"),
         Space::OnSubdomains(space) => coarse_spaces(space.field_options()),
         Space::Basis => "the given basis".into(),
         Space::Gradients | Space::Curls | Space::VectorFields => "auxiliary spaces".into(),

@@ -12,10 +12,12 @@ use crate::indices::invert;
 use crate::linalg::{DistributedMatrix, Grouping, Import, ScalarRows, Structure};
 use crate::local::{Context, HostSolvers};
 use crate::plan::rules::{self, Planned};
-use crate::plan::{Diagnosis, Failed, LevelPlan, Options, Space, ValueFacts, cross_section};
+use crate::plan::{
+    Diagnosis, Failed, LevelPlan, Method, Options, Space, Splitting, ValueFacts, cross_section,
+};
 use crate::problem::{
-    Bases, Cut, Description, Edge, Hubs, NodeSize, Nodes, Problem, Repairs, Row, Vertices,
-    group_twins,
+    Bases, Cut, Description, Edge, Hubs, NodeSize, Nodes, Problem, Regrouping, Repairs, Row,
+    Vertices, group_twins, placed_rows,
 };
 use crate::scalar::Scalar;
 use crate::threads::Threads;
@@ -41,12 +43,24 @@ impl<T: Scalar> Inputs<T> {
     /// With what these `values` tell. Collective.
     pub fn with_values(self, values: &[T]) -> Result<Self> {
         let Problem { structure, description } = &self.problem;
-        let facts = ValueFacts::of(&self.problem, &self.request, values)?;
-        let uneven_rows = facts.node_size.filter(|size| size.is_uneven).map(|size| {
-            let mut rows = description.rows.clone();
-            group_twins(&mut rows, size.rows, ScalarRows { structure, values });
-            rows.into()
-        });
+        structure.check_value_count(values.len())?;
+        // The method is for the matrix without its dense rows and columns.
+        let sparse = Hubs::sparse_part(structure, values)?;
+        let (structure, values) =
+            sparse.as_ref().map_or((structure, values), |it| (it.structure(), it.values()));
+        let problem = Problem { structure: structure.clone(), description: description.clone() };
+        let facts = ValueFacts::of(&problem, &self.request, values);
+        let uneven_rows =
+            facts.twins.or(facts.node_size).filter(|size| size.is_uneven()).map(|size| {
+                let mut rows = description.rows.clone();
+                group_twins(
+                    &mut rows,
+                    size,
+                    facts.twins.is_none(),
+                    ScalarRows { structure, values },
+                );
+                rows.into()
+            });
         Ok(Self { values: facts, uneven_rows, ..self })
     }
 }
@@ -67,7 +81,7 @@ pub struct Analysis<T: Scalar> {
     pub budget: Budget,
     /// What it held before the first numeric phase.
     pub held: usize,
-    cross_section: OnceCell<usize>,
+    pub cross_section: OnceCell<usize>,
 }
 
 impl<T: Scalar> Analysis<T> {
@@ -129,26 +143,35 @@ impl<T: Scalar> Analysis<T> {
         let (Problem { structure, description }, threads) = (&inputs.problem, &context.threads);
         let sparse = hubs.as_ref().map_or(structure, |hubs| hubs.sparse.structure());
         let labels = description.labels().filter(|_| !inputs.values.misfits.partition);
-        let diagnose = |is_taken_apart: bool| -> Result<_> {
-            let size = is_taken_apart.then_some(NodeSize::SINGLE_ROWS).or(inputs.values.node_size);
-            let size = (size, inputs.uneven_rows.as_deref());
-            let nodes = Nodes::new(sparse, description, labels, size, threads)?;
+        let diagnose = |regrouping: Option<Regrouping>| -> Result<_> {
+            let size = match regrouping {
+                Some(Regrouping::Apart) => Some(NodeSize::SINGLE_ROWS),
+                Some(Regrouping::Joined) => inputs.values.joint_nodes,
+                Some(Regrouping::Twins) => inputs.values.twins,
+                None => inputs.values.node_size,
+            };
+            let nodes = Nodes::new(
+                sparse,
+                description,
+                labels,
+                (size, inputs.uneven_rows.as_deref()),
+                threads,
+            )?;
             let mut diagnosis = Diagnosis {
                 dense_rows: hubs.as_ref().map_or(0, |hubs| hubs.count),
                 failed: inputs.failed,
                 repairs: inputs.repairs.clone(),
-                is_taken_apart,
-                ..Diagnosis::new(description, &nodes, inputs.values, &inputs.request)
+                ..Diagnosis::new(description, (&nodes, regrouping), inputs.values, &inputs.request)
             };
-            if !is_taken_apart && rules::needs_cross_section(&inputs.request, &diagnosis) {
+            if regrouping.is_none() && rules::needs_cross_section(&inputs.request, &diagnosis) {
                 diagnosis.cross_section = cross_section(&nodes.grouping.pattern);
             }
             Ok((nodes, Rc::new(diagnosis)))
         };
-        let apart = inputs.values.has_uncoupled_components.then(|| diagnose(true)).transpose()?;
-        let (nodes, diagnosis) = apart
-            .filter(|(_, diagnosis)| rules::takes_apart(&inputs.request, diagnosis))
-            .map_or_else(|| diagnose(false), Ok)?;
+        let regrouped = rules::regroupings(&inputs.request, &inputs.values, inputs.failed)
+            .map(|regrouping| diagnose(Some(regrouping)))
+            .find(|it| it.as_ref().map_or(true, |it| rules::regroups(&inputs.request, &it.1)));
+        let (nodes, diagnosis) = regrouped.unwrap_or_else(|| diagnose(None))?;
         *leaner = rules::after_shortage(&inputs.request, &diagnosis);
         let Planned { plan, request } =
             one_subdomain.map_or_else(|| rules::finest_level(&inputs.request, &diagnosis), Ok)?;
@@ -159,12 +182,21 @@ impl<T: Scalar> Analysis<T> {
         let source = |row| addresses.as_ref().map_or(pattern.comm.address(row), |all| all[row]);
         let sources: Vec<_> = grouping.block_rows().map(source).collect();
         add_geometry(&mut system, &plan, (description, sparse), addresses.as_deref())?;
-        if let (Some(Space::Basis | Space::Curls), Some(space)) =
-            (plan.method.space(), &description.space)
-        {
+        let has_use = matches!(plan.method.space(), Some(Space::Basis | Space::Curls))
+            || matches!(plan.method.splitting(), Some(Splitting::Viscous | Splitting::GivenSchur));
+        if let Some(space) = description.space.as_ref().filter(|_| has_use) {
             let bases =
                 Bases::given(&pattern.comm, space, &sources, system.matrix.pattern.owned_rows())?;
             system.bases = Some(Rc::new(bases));
+        }
+        if let Some(given) = description
+            .schur_complement
+            .as_ref()
+            .filter(|_| matches!(plan.method, Method::Blocks(_)))
+        {
+            let rows = system.matrix.pattern.owned_rows();
+            system.schur_complement =
+                Some(placed_rows(&pattern.comm, (given, &sparse.ids), &sources, rows)?);
         }
         let level = Level::new(system, plan, inputs.factory)?;
         let stays = sources.iter().enumerate().all(|(row, &to)| to == pattern.comm.address(row));
@@ -192,6 +224,12 @@ impl<T: Scalar> Analysis<T> {
         *self.cross_section.get_or_init(|| cross_section(&self.grouping.pattern))
     }
 
+    /// Notes that the plan stands, though more candidates have `failed` since it was made.
+    pub fn outlasts(&mut self, failed: Failed) {
+        self.diagnosis = Rc::new(Diagnosis { failed, ..Diagnosis::clone(&self.diagnosis) });
+        self.level.system.setting.diagnosis = self.diagnosis.clone();
+    }
+
     /// Whether it is what `inputs` would give now that the facts about the values have changed. If
     /// so, it takes them in.
     pub fn adopts(&mut self, inputs: &Inputs<T>) -> bool {
@@ -201,9 +239,9 @@ impl<T: Scalar> Analysis<T> {
                 [Ok(new), Ok(old)] => new.plan.chooses_as(&old.plan) && new.request == old.request,
                 _ => false,
             };
-        let fits = now.values.node_size == self.diagnosis.values.node_size
-            && now.values.has_uncoupled_components
-                == self.diagnosis.values.has_uncoupled_components
+        let nodes =
+            |it: ValueFacts| (it.node_size, it.twins, it.joint_nodes, it.has_uncoupled_components);
+        let fits = nodes(now.values) == nodes(self.diagnosis.values)
             && now.values.misfits == self.diagnosis.values.misfits
             && now.oscillates() == self.diagnosis.oscillates()
             && is_planned_alike();

@@ -42,6 +42,8 @@ pub struct Schwarz<T: Scalar> {
     pub(super) has_passed_check: bool,
     /// That of one application and one product with the matrix, for the last numeric phase.
     pub(super) iteration_work: f64,
+    /// As far as that phase and the solves since have shown.
+    pub(super) suits_cg: Cell<bool>,
     /// By the host's Krylov method since then, until they have paid for a thorough trial.
     pub(super) applies: Cell<Option<usize>>,
     /// Found when a solve first asks, and from then on with each new matrix.
@@ -312,6 +314,7 @@ impl<T: Scalar> Schwarz<T> {
             phase: Phase::Analyzed,
             has_passed_check,
             iteration_work: 0.0,
+            suits_cg: Cell::new(false),
             applies: Cell::new(Some(0)),
             boundary,
             row_classes: OnceCell::new(),
@@ -465,7 +468,7 @@ struct Compiled<T: Scalar> {
     build:
         fn(&Matrix<T>, Description<T>, Option<&LocalProblems<T>>, &Options) -> Result<Schwarz<T>>,
     update: fn(&mut Schwarz<T>, &Matrix<T>) -> Result<()>,
-    factor: fn(&mut Schwarz<T>) -> Result<Vec<Failed>>,
+    factor: fn(&mut Schwarz<T>) -> Result<f64>,
     fallback: fn(&Schwarz<T>, Option<Failed>) -> Option<Schwarz<T>>,
 }
 

@@ -4,12 +4,14 @@ mod analysis;
 mod application;
 mod boundary;
 mod compatibility;
+mod definiteness;
 #[cfg(feature = "bridge")]
 mod export;
 mod life_cycle;
 mod numeric;
 mod retry;
 mod trial;
+mod trial_problem;
 
 #[cfg(feature = "bridge")]
 pub use export::Entries;

@@ -6,12 +6,12 @@ use super::trial::{self, Finding};
 use crate::comm::Budget;
 use crate::decomposition::LocalProblems;
 use crate::error::{Result, ensure};
-use crate::linalg::ScalarRows;
-use crate::plan::{Check, Failed, Reuse, rules};
+use crate::linalg::{Operator, ScalarRows};
+use crate::plan::{Check, Reuse, rules};
 use crate::problem::{Problem, Repair};
 use crate::scalar::Scalar;
 use crate::schwarz::{Absorption, Optimized, robin_parameter};
-use crate::tree::Hints;
+use crate::tree::{Bordered, Hints};
 
 impl<T: Scalar> Schwarz<T> {
     /// The numeric phase, for values in the order of the given structure. Collective.
@@ -49,8 +49,9 @@ impl<T: Scalar> Schwarz<T> {
         self.compute_or_fall_back(values)
     }
 
-    /// Returns why each other plan that is to take over would do so, the best first.
-    pub(super) fn compute_as_planned(&mut self, values: &[T]) -> Result<Vec<Failed>> {
+    /// Returns the work that is foretold for the expected solves: 0 without a trial, and infinite if the
+    /// plan has been abandoned.
+    pub(super) fn compute_as_planned(&mut self, values: &[T]) -> Result<f64> {
         let Inputs { problem: Problem { structure, .. }, request, .. } = &self.inputs;
         structure.check_values(values, self.threads())?;
         ensure!(
@@ -83,10 +84,11 @@ impl<T: Scalar> Schwarz<T> {
     }
 
     /// Of whatever is obsolete, for the values that the finest level has.
-    pub(super) fn factor(&mut self) -> Result<Vec<Failed>> {
+    pub(super) fn factor(&mut self) -> Result<f64> {
         let problems = self.problems.as_ref().filter(|problems| problems.have_matrices());
         let ids = problems.map(|_| self.ids_in_level_order()).unwrap_or_default();
-        let (Analysis { level, options, .. }, request) = (&mut self.analysis, &self.inputs.request);
+        let (Analysis { level, options, grouping, cross_section, .. }, request) =
+            (&mut self.analysis, &self.inputs.request);
         let absorbs = level.plan().method.local_solves().is_some_and(|solves| solves.absorbs);
         self.matched_robin_parameter = problems
             .filter(|_| absorbs && request.robin_parameter_is_open())
@@ -117,22 +119,47 @@ impl<T: Scalar> Schwarz<T> {
             }
             _ => true,
         };
-        let finding =
-            if is_due { trial::check(level, applies.is_some())? } else { Finding::Passed };
+        let section =
+            || *cross_section.get_or_init(|| crate::plan::cross_section(&grouping.pattern));
+        let finding = if is_due {
+            trial::check(level, applies.is_some(), request, &section)?
+        } else {
+            Finding::Passed
+        };
         *options = level.plan().settled(&level.system.setting.request);
-        self.iteration_work = level.describe().iteration_work(&level.system.setting.diagnosis);
+        let (plan, diagnosis) = (level.describe(), &level.system.setting.diagnosis);
+        self.iteration_work = plan.iteration_work(diagnosis);
+        self.suits_cg.set(rules::suits_cg(request, diagnosis, &plan));
         let is_abandoned = level.record.is_abandoned;
-        let verdict = match finding {
-            Finding::Passed => Vec::new(),
-            Finding::Abandoned => vec![Failed::Multigrid],
+        let work = match finding {
+            Finding::Passed => 0.0,
+            Finding::Abandoned => f64::INFINITY,
             Finding::Iterations(count) => {
-                let solves = request.expected_solves;
-                let work = count * solves as f64 * self.iteration_work;
-                self.alternatives(work, solves)
+                count * request.expected_solves as f64 * self.iteration_work
             }
         };
         self.has_passed_check = true;
         self.phase = if is_abandoned { Phase::Analyzed } else { Phase::Computed };
-        Ok(verdict)
+        if !is_abandoned {
+            self.analysis.level.bordered = self.bordered()?;
+        }
+        Ok(work)
+    }
+
+    /// If there are dense rows, and few enough to keep two vectors for each. Collective.
+    fn bordered(&self) -> Result<Option<Bordered<T>>> {
+        const MOST_ROWS: usize = 32;
+        let Analysis { hubs, to_user, level, budget, .. } = &self.analysis;
+        let Some(hubs) = hubs.as_ref().filter(|hubs| hubs.count <= MOST_ROWS) else {
+            return Ok(None);
+        };
+        budget.ensure(
+            self.comm(),
+            16 * hubs.count * level.rows() * size_of::<T>(),
+            "the dense rows",
+        )?;
+        let flags = to_user.send_back(|row| u8::from(hubs.includes(row)));
+        let rows: Vec<_> = flags.into_iter().filter(|it| it.1 == 1).map(|it| it.0).collect();
+        Bordered::new(self.comm(), &self.matrix(), level, &rows).map(Some)
     }
 }

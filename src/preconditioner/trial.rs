@@ -1,15 +1,16 @@
 //! A few iterations on a made-up problem, which tell whether a plan suits its matrix.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 
 use crate::error::{Result, ensure};
-use crate::factor::probe;
-use crate::krylov::{Convergence, Krylov, KrylovMethod, KrylovOptions, Step, System, Watch};
-use crate::linalg::{Mode, MultiVector, Operator};
-use crate::plan::Check;
-use crate::plan::rules::{self, Remedy};
+
+use crate::krylov::{KrylovMethod, KrylovOptions, Step, Watch};
+
+use super::trial_problem::TrialProblem;
+use crate::plan::rules::{self, Remedy, Standing};
+use crate::plan::{Check, Options};
 use crate::scalar::Scalar;
-use crate::tree::{Hints, Level};
+use crate::tree::{Hints, Level, Setting};
 
 /// A trial takes at least so many steps, and at most so many.
 const STEPS: [usize; 2] = [3, 12];
@@ -19,6 +20,9 @@ const FORETOLD_A_STEP: usize = 10;
 
 /// Where one more set-up may mend the method, more steps than these would cost as much.
 const STEPS_BEFORE_A_PASS: usize = 5;
+
+/// A wave stalls only once the smooth errors are all that is left.
+const STEPS_FOR_A_WAVE: usize = 8;
 
 /// A part need not reach the end of its spectrum, which other parts may cover. It counts so many
 /// iterations for each unit of the condition number that the fewest steps find.
@@ -45,28 +49,54 @@ pub fn pays_for_more_steps(applies: usize) -> bool {
     applies >= FORETOLD_A_STEP * STEPS[1]
 }
 
-/// Makes the check that the plan of the finest `level` has, and mends what the plan has a remedy for. Collective.
+/// Makes the check that the plan of the finest `level` has, and mends what the plan has a remedy for. The
+/// user has `given` the request. Collective.
 ///
 /// # Errors
 /// If it stalls, and there is no other to try.
-pub fn check<T: Scalar>(level: &mut Level<T>, is_thorough: bool) -> Result<Finding> {
+pub fn check<T: Scalar>(
+    level: &mut Level<T>,
+    is_thorough: bool,
+    given: &Options,
+    cross_section: &dyn Fn() -> usize,
+) -> Result<Finding> {
+    while let Some(Check::Rate(method)) = level.plan().check {
+        let diagnosis = &level.system.setting.diagnosis;
+        let is_wave = method == KrylovMethod::Gmres
+            && rules::trial(diagnosis) == Check::Rate(KrylovMethod::Cg);
+        let steps = if is_wave { STEPS_FOR_A_WAVE } else { STEPS[usize::from(is_thorough)] };
+        let foretold =
+            if level.record.is_abandoned { None } else { foretell(level, method, steps)? };
+        tracing::debug!(foretold);
+        let (whole, Setting { request, diagnosis, .. }) =
+            (level.describe(), &mut level.system.setting);
+        let iteration = whole.iteration_work(diagnosis);
+        let standing = Standing {
+            request: given,
+            diagnosis,
+            plan: &whole,
+            iteration,
+            solves: given.expected_solves,
+        };
+        match rules::remedy(foretold, (&mut level.record.plan, request), standing, cross_section) {
+            None => return Ok(foretold.map_or(Finding::Abandoned, Finding::Iterations)),
+            Some(Remedy::Retry) => {}
+            Some(Remedy::Patch) => {
+                level.update_patches()?;
+                if let Some(iterations) = foretold.filter(|_| !level.plan().has_patches) {
+                    return Ok(Finding::Iterations(iterations));
+                }
+            }
+            Some(Remedy::Rebuild) => {
+                level.rebuild().and_then(|()| level.update(Hints::default()))?
+            }
+            Some(Remedy::Refine) => level.update(Hints::default())?,
+        }
+    }
     match level.plan().check {
         _ if level.record.is_abandoned => Ok(Finding::Abandoned),
-        None | Some(Check::Definiteness) => Ok(Finding::Passed),
         Some(Check::Progress(bytes)) => check_progress(level, bytes).map(|()| Finding::Passed),
-        Some(Check::Rate(method)) => {
-            while let Some(iterations) = foretell(level, method, STEPS[usize::from(is_thorough)])? {
-                tracing::debug!(foretold = iterations);
-                let (plan, request) = (&mut level.record.plan, &level.system.setting.request);
-                match rules::remedy(iterations, plan, request) {
-                    None => return Ok(Finding::Iterations(iterations)),
-                    Some(Remedy::Rebuild) => level.rebuild()?,
-                    Some(Remedy::Refine) => {}
-                }
-                level.update(Hints::default())?;
-            }
-            Ok(Finding::Abandoned)
-        }
+        _ => Ok(Finding::Passed),
     }
 }
 
@@ -86,11 +116,21 @@ fn foretell<T: Scalar>(
     };
     let options = KrylovOptions { method, max_iterations, ..Default::default() };
     let due = -options.tolerance.ln();
-    let (forecast, last) = (Cell::new(None), Cell::new(0.0));
+    let (forecast, last, gains) = (Cell::new(None), Cell::new(0.0), RefCell::new(vec![0.0]));
     let goes_on = |&Step { iterations, gained, lanczos, .. }: &Step<'_>| {
         let mut diverges = false;
         forecast.set(match lanczos {
-            None => Some(iterations as f64 * due / gained.max(0.0)),
+            // GMRES may stand still at first, or take out at once what any method would. So the later
+            // half of its steps counts for more.
+            None => {
+                let mut gains = gains.borrow_mut();
+                gains.push(gained);
+                let rate = |since: usize| {
+                    (gained - gains[since.min(gains.len() - 1)]).max(0.0)
+                        / (iterations - since) as f64
+                };
+                Some(iterations as f64 + (due - gained) / rate(0).midpoint(rate(iterations / 2)))
+            }
             Some(lanczos) => lanczos.extreme_eigenvalues().map(|[least, largest]| {
                 if is_part {
                     return ITERATIONS_A_CONDITION * largest / least;
@@ -103,7 +143,7 @@ fn foretell<T: Scalar>(
         let is_unsure = |forecast| diverges || ((FORETOLD_A_STEP * iterations) as f64) < forecast;
         forecast.get().is_some_and(|forecast| iterations < steps || is_unsure(forecast))
     };
-    let outcome = runs(level, load(level, method), options)(&Watch::new(&goes_on))?;
+    let outcome = TrialProblem::new(level, method).runs(options)(&Watch::new(&goes_on))?;
     Ok(match outcome.iterations {
         taken if outcome.converged => Some(taken as f64),
         taken if taken < steps => None,
@@ -119,35 +159,10 @@ fn limit_of_ritz_values(earlier: f64, least: f64, steps: usize) -> f64 {
     (least - (earlier - least) * (k - 1.0).powi(2) / (2.0 * k - 1.0)).max(0.0)
 }
 
-/// For CG it is noise with the same share in each mode, however the rows are scaled. GMRES sees only
-/// residuals, and so also needs a part that varies slowly. It sums to zero, as a problem without
-/// boundary conditions needs, and vanishes in the Dirichlet rows.
-fn load<T: Scalar>(level: &Level<T>, method: KrylovMethod) -> Vec<f64> {
-    let (comm, fixed, rows) = (level.system.comm(), level.system.dirichlet(), level.rows());
-    let (first, all, diagonal) =
-        (comm.sum_below(rows), comm.sum(rows), level.system.matrix.diagonal());
-    let size = |row: usize| match method {
-        _ if fixed[row] => 0.0,
-        KrylovMethod::Cg => diagonal[row].modulus().sqrt(),
-        _ => 1.0,
-    };
-    let slope = f64::from(method != KrylovMethod::Cg) / all as f64;
-    let shape = |row: usize| probe(first + row) + slope * (first + row) as f64;
-    let mut sums = (0..rows)
-        .fold([0.0; 2], |[sum, total], row| [sum + size(row) * shape(row), total + size(row)]);
-    comm.sum_each(&mut sums);
-    let mean = if sums[1] > 0.0 { sums[0] / sums[1] } else { 0.0 };
-    (0..rows).map(|row| size(row) * (shape(row) - mean)).collect()
-}
-
 fn check_progress<T: Scalar>(level: &Level<T>, factor_bytes: usize) -> Result<()> {
     let _phase = tracing::info_span!("trying the subdomains").entered();
-    let first = level.system.comm().sum_below(level.rows());
-    let mut cycle = runs(
-        level,
-        (first..first + level.rows()).map(probe).collect(),
-        KrylovOptions { max_iterations: CYCLE, ..Default::default() },
-    );
+    let problem = TrialProblem::of_noise(level);
+    let mut cycle = problem.runs(KrylovOptions { max_iterations: CYCLE, ..Default::default() });
     let (before, after) = (cycle(&Watch::none())?, cycle(&Watch::none())?);
     ensure!(
         after.converged || after.relative_residual <= STALLED * before.relative_residual,
@@ -158,34 +173,4 @@ fn check_progress<T: Scalar>(level: &Level<T>, factor_bytes: usize) -> Result<()
         factor_bytes >> 20
     );
     Ok(())
-}
-
-/// Each call of the result iterates on the `load`, from where the last one has ended.
-fn runs<T: Scalar>(
-    level: &Level<T>,
-    load: Vec<f64>,
-    options: KrylovOptions,
-) -> impl FnMut(&Watch<'_>) -> Result<Convergence> {
-    let b = MultiVector::from_fn(level.rows(), 1, |row, _| T::from(load[row]));
-    let (mut x, mut krylov) = (
-        MultiVector::zeros(b.rows(), 1),
-        Krylov::with_threads(options, level.system.threads().clone()),
-    );
-    move |watch| {
-        let (comm, matrix, preconditioner) =
-            (level.system.comm(), &level.system.matrix, Some(level as _));
-        krylov.iterate_under(
-            watch,
-            &System {
-                comm,
-                matrix,
-                preconditioner,
-                mode: Mode::Forward,
-                classes: None,
-                copies: &[],
-            },
-            &b,
-            &mut x,
-        )
-    }
 }

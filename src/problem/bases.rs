@@ -18,7 +18,13 @@ const CLOSED: f64 = 1e-6;
 /// They are numbered from 0. Any after the first are the vector fields along the axes.
 pub enum Bases {
     OfVertices(Box<Vertices>),
-    Given { bases: Vec<Basis>, edges: Option<Vec<Edge>>, is_curl: bool },
+    Given {
+        bases: Vec<Basis>,
+        edges: Option<Vec<Edge>>,
+        is_curl: bool,
+    },
+    /// Elements of the lowest order, of whose functions so many make a node.
+    Found(Box<Basis>, usize),
 }
 
 /// Each function is on the first rank that has a row of it, in the order of their ids.
@@ -63,12 +69,28 @@ impl Bases {
         Ok(Self::Given { bases, edges: Some(edges), is_curl: space.is_curl })
     }
 
+    /// From the ids and the values of the functions in each row. Collective.
+    pub fn found(comm: &Comm, (weights, node_size): (Jagged<(i64, f64)>, usize)) -> Self {
+        Self::Found(Box::new(Basis::new(comm, &weights)), node_size)
+    }
+
+    /// A given coarse basis in some of its `rows`, if it has functions there. Collective.
+    pub fn restricted(&self, comm: &Comm, rows: &[u32]) -> Option<GivenSpace> {
+        let Self::Given { bases, edges: None, .. } = self else { return None };
+        let ids = bases[0].halo.extended(bases[0].ids.clone());
+        let entries = |&row: &u32| bases[0].rows.row(row as usize).map(|(at, it)| (ids[at], it));
+        let rows: Jagged<_> = rows.iter().map(entries).collect();
+        let space = GivenSpace { rows, edge_ids: None, edges: Vec::new(), is_curl: false };
+        comm.any(!space.rows.items().is_empty()).then_some(space)
+    }
+
     pub fn name(&self, number: usize) -> &'static str {
         match self {
             _ if number > 0 => ["fields along x", "fields along y", "fields along z"][number - 1],
             Self::OfVertices(_) => "gradients",
             Self::Given { is_curl: true, .. } => "curls",
             Self::Given { .. } => "coarse basis",
+            Self::Found(..) => "linear elements",
         }
     }
 
@@ -83,6 +105,7 @@ impl Bases {
         let Basis { rows, numbering, halo, .. } = match self {
             Self::OfVertices(vertices) => return vertices.basis(comm, number, fixed, keeps),
             Self::Given { bases, .. } => &bases[number],
+            Self::Found(basis, _) => basis,
         };
         let keeps = &keeps;
         let row =
@@ -102,6 +125,19 @@ impl Bases {
         let (basis, edges, is_curl) = match self {
             Self::OfVertices(vertices) => return scalars(vertices.rows()),
             Self::Given { bases, edges, is_curl } => (&bases[number], edges, *is_curl),
+            &Self::Found(ref basis, size) => {
+                let row = |at: usize| Row {
+                    component: (at % size) as u32,
+                    dofs: size as u32,
+                    ..Row::scalar(at / size)
+                };
+                let null_space =
+                    null_space.filter(|_| size > 1).and_then(|it| basis.injected(comm, it));
+                return Description {
+                    null_space,
+                    ..scalars((0..basis.ids.len()).map(row).collect())
+                };
+            }
         };
         let rows = (0..basis.ids.len()).map(Row::scalar).collect();
         match edges {
@@ -144,14 +180,20 @@ impl Basis {
     /// those of an interpolation have. Collective.
     fn injected<T: Scalar>(&self, comm: &Comm, vectors: &MultiVector<T>) -> Option<MultiVector<T>> {
         let modes = vectors.columns();
-        // The last column counts those rows.
+        // The last column counts those rows. One that has lost another function to a wall has a weight
+        // below 1, and counts only where there is no better.
         let mut sums = MultiVector::zeros(self.numbering.len(), modes + 1);
         for row in (0..self.rows.len()).filter(|&row| self.rows.graph[row].len() == 1) {
             for (function, weight) in self.rows.row(row) {
+                let (count, factor) = match weight {
+                    1.0 => (1.0, 1.0),
+                    0.0 => (f64::EPSILON, 0.0),
+                    _ => (f64::EPSILON, f64::EPSILON / weight),
+                };
                 (0..modes).for_each(|at| {
-                    sums.column_mut(at)[function] += vectors.column(at)[row].times(weight.recip())
+                    sums.column_mut(at)[function] += vectors.column(at)[row].times(factor)
                 });
-                sums.column_mut(modes)[function] += T::ONE;
+                sums.column_mut(modes)[function] += T::from(count);
             }
         }
         let mut own = MultiVector::zeros(self.ids.len(), modes + 1);

@@ -7,6 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use super::embedding::Embedding;
 use super::gradient::Edge;
 use super::prolongation::GivenSpace;
+use super::schur_complement::GivenRows;
 use crate::decomposition::{GeometricOverlap, Mesh};
 use crate::error::{Result, ensure};
 use crate::linalg::MultiVector;
@@ -37,6 +38,7 @@ pub struct Description<T> {
     pub embedding: Option<Embedding>,
     /// A coarse basis or a curl.
     pub space: Option<GivenSpace>,
+    pub schur_complement: Option<GivenRows>,
 }
 
 /// How rows follow from nodes and components.
@@ -105,6 +107,8 @@ impl<T: Scalar> Description<T> {
                 rows: rows.iter().map(|&row| space.rows[row].iter().copied()).collect(),
                 ..space
             }),
+            schur_complement: (self.schur_complement)
+                .map(|all| rows.iter().map(|&row| all[row].iter().copied()).collect()),
             edges: self.edges.as_ref().map(|edges| rows.iter().map(|&row| edges[row]).collect()),
             ..self
         }
@@ -130,12 +134,13 @@ impl<T: Scalar> Description<T> {
             has_only_curls: self.has_only_curls,
             embedding: self.embedding,
             space: self.space,
+            schur_complement: self.schur_complement,
         }
     }
 
     /// Whether this rank's rows are anything but single unknowns of one field.
     pub fn tells_nodes(&self) -> bool {
-        let tells = |row: &Row| (row.field, row.component, row.dofs, row.dimension) != (0, 0, 1, 0);
+        let tells = |row: &Row| (row.field, row.component, row.dofs) != (0, 0, 1);
         self.has_node_size
             || self.partition.is_some()
             || self.edges.is_some()

@@ -1,7 +1,7 @@
 //! Keeps dense rows and columns, such as a global constraint, out of the preconditioner.
 //!
 //! One layer of overlap around such a *hub* is the whole matrix, in every subdomain. So the levels
-//! are built as if each hub stood alone, which costs a Krylov method a few iterations for each.
+//! are built as if each hub stood alone, and a small Schur complement makes up for that.
 
 use std::cell::RefCell;
 
@@ -60,6 +60,24 @@ impl<T: Scalar> Hubs<T> {
             is_hub,
             vectors: RefCell::default(),
         }))
+    }
+
+    /// The matrix with these `values` without its hubs, if it has a dense row. Collective.
+    pub fn sparse_part(structure: &Structure, values: &[T]) -> Result<Option<Matrix<T>>> {
+        let (comm, graph) = (&structure.pattern.comm, structure.pattern.local.graph());
+        let most = longest_sparse_row(comm.sum(structure.ids.len()), comm.sum(values.len()));
+        if !comm.any(graph.iter().any(|columns| columns.len() > most)) {
+            return Ok(None);
+        }
+        Ok(Self::find(structure)?.map(|mut hubs| {
+            hubs.split(structure, values);
+            hubs.sparse
+        }))
+    }
+
+    /// Whether one of this rank's rows is a hub.
+    pub fn includes(&self, row: usize) -> bool {
+        self.is_hub[row]
     }
 
     /// Shares out the values of the whole matrix.

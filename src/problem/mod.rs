@@ -10,6 +10,7 @@ mod nodes;
 mod prolongation;
 mod repair;
 mod row_list;
+mod schur_complement;
 mod twins;
 mod unknowns;
 mod vertices;
@@ -22,13 +23,16 @@ pub use description::{Description, DofOrdering, Row};
 pub use embedding::Embedding;
 pub use gradient::{Edge, Gradient};
 pub use hubs::Hubs;
-pub use nodes::{Cut, NodeSize, Nodes};
+pub use nodes::{Cut, NodeOrder, NodeSize, Nodes, Regrouping};
 #[cfg(feature = "bridge")]
 pub use prolongation::GivenSpace;
 pub use prolongation::Prolongation;
 pub use repair::{Repair, Repairs};
 pub use row_list::RowList;
-pub use twins::{group_twins, twins_around};
+#[cfg(feature = "bridge")]
+pub use schur_complement::GivenRows;
+pub use schur_complement::{PlacedRows, SchurComplement, placed_rows};
+pub use twins::{group_twins, near_twins_around, twins_around};
 pub use unknowns::Unknowns;
 pub use vertices::Vertices;
 

@@ -42,25 +42,62 @@ pub enum Cut {
     Nothing,
 }
 
-/// Nodes that the user has not described: so many consecutive rows each.
+/// Nodes that the user has not described: so many rows each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NodeSize {
     pub rows: usize,
-    /// The id from which they count, if they follow the ids and not each rank's order.
-    pub first_id: Option<i64>,
-    /// Whether some have fewer rows, so that only [the pattern](super::group_twins) tells them. They
-    /// are padded with rows of the identity.
-    pub is_uneven: bool,
+    pub order: NodeOrder,
+}
+
+/// Where the rows of a node are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NodeOrder {
+    /// They follow each other on their rank.
+    Consecutive,
+    /// Their ids do, counting from this one.
+    ByIds(i64),
+    /// Each rank has all of the first component, then all of the second, and so on.
+    ByComponents,
+    /// They follow each other, but some nodes have fewer, so that only [the pattern](super::group_twins)
+    /// tells them. Those are padded with rows of the identity.
+    Uneven,
+    /// The same where the short ones are pressures, and stay as they are.
+    BesidePressures,
 }
 
 impl NodeSize {
-    pub const SINGLE_ROWS: Self = Self { rows: 1, first_id: None, is_uneven: false };
+    pub const SINGLE_ROWS: Self = Self { rows: 1, order: NodeOrder::Consecutive };
 
-    /// The node and the component of a row.
-    pub fn place(self, row: usize, id: i64) -> (i64, usize) {
-        let index = self.first_id.map_or(row as u64, |first| id.abs_diff(first));
+    pub fn is_uneven(self) -> bool {
+        matches!(self.order, NodeOrder::Uneven | NodeOrder::BesidePressures)
+    }
+
+    /// Whether a number of unknowns a node is all that a list needs to say of it.
+    pub fn is_plain(self) -> bool {
+        matches!(self.order, NodeOrder::Consecutive | NodeOrder::ByIds(_))
+    }
+
+    /// The node and the component of a row, among so many on its rank.
+    pub fn place(self, row: usize, id: i64, count: usize) -> (i64, usize) {
+        let nodes = (count / self.rows).max(1);
+        let index = match self.order {
+            NodeOrder::ByIds(first) => id.abs_diff(first),
+            NodeOrder::ByComponents => return ((row % nodes) as i64, row / nodes % self.rows),
+            _ => row as u64,
+        };
         ((index / self.rows as u64) as i64, (index % self.rows as u64) as usize)
     }
+}
+
+/// Nodes in place of those that are described or recognized, for the methods that do better with them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Regrouping {
+    /// Components that are not coupled are scalars.
+    Apart,
+    /// Fields that share their nodes are the components of one.
+    Joined,
+    /// The functions of one cell, face or edge are smoothed together.
+    Twins,
 }
 
 /// The finest level's nodes.
@@ -72,8 +109,6 @@ pub struct Nodes<'a, T> {
     /// With geometric overlap, the subdomains that cover each row.
     cover: Option<Jagged<SubdomainId>>,
     pub grouping: Grouping,
-    /// Whether the components of the user's nodes have become nodes of their own.
-    pub is_taken_apart: bool,
 }
 
 impl<'a, T: Scalar> Nodes<'a, T> {
@@ -85,12 +120,18 @@ impl<'a, T: Scalar> Nodes<'a, T> {
         (recognized, uneven): (Option<NodeSize>, Option<&'a [Row]>),
         threads: &Threads,
     ) -> Result<Self> {
-        let uneven = uneven.filter(|_| recognized.is_some_and(|size| size.is_uneven));
+        let uneven = uneven.filter(|_| recognized.is_some_and(|size| size.is_uneven()));
         let mut rows = Cow::from(uneven.unwrap_or(&description.rows));
-        if let Some(size) = recognized.filter(|size| !size.is_uneven) {
+        if let Some(size) = recognized.filter(|size| !size.is_uneven()) {
             for (index, (row, &id)) in rows.to_mut().iter_mut().zip(&structure.ids).enumerate() {
-                let (node, component) = size.place(index, id);
-                *row = Row { node, component: component as u32, dofs: size.rows as u32, ..*row };
+                let (node, component) = size.place(index, id, structure.ids.len());
+                *row = Row {
+                    node,
+                    component: component as u32,
+                    dofs: size.rows as u32,
+                    field: 0,
+                    ..*row
+                };
             }
         }
         let cover = (description.overlap.as_ref())
@@ -105,11 +146,13 @@ impl<'a, T: Scalar> Nodes<'a, T> {
         let mut members = Jagged::grouped(count, node_of.iter().copied().zip(0_u32..));
         (0..count).for_each(|node| members[node].sort_by_key(|&row| rows[row as usize].component));
         let component = |row: usize| rows[row].component;
-        let padding =
-            uneven.and(recognized).map(|size| Padding { size: size.rows, place: &component });
+        let padding = uneven
+            .and(recognized)
+            .filter(|size| size.order == NodeOrder::Uneven)
+            .map(|size| Padding { size: size.rows, place: &component });
         let grouping = Grouping::padded(&structure.pattern, members, padding, threads);
-        let is_taken_apart = recognized == Some(NodeSize::SINGLE_ROWS);
-        Ok(Self { structure, description, rows, node_of, cover, grouping, is_taken_apart })
+
+        Ok(Self { structure, description, rows, node_of, cover, grouping })
     }
 
     pub fn into_grouping(self) -> Grouping {

@@ -77,24 +77,33 @@ impl Prolongation {
         has_edges: bool,
         is_curl: bool,
     ) -> Result<GivenSpace> {
-        let Self { offsets, column_ids, values, edge_ids } = self;
-        comm.agree(self.check(rows, if is_curl { "curl" } else { "coarse basis" }))?;
+        let rows = self.checked_rows(comm, rows, if is_curl { "curl" } else { "coarse basis" })?;
         ensure!(
             has_edges || !is_curl,
             Input,
             "a curl needs the gradient of its edges, and their vertices"
         );
-        let entries = |ends: &[usize]| {
-            let all = (ends[0]..ends[1]).map(|at| (column_ids[at], values[at]));
-            all.filter(|entry| entry.1 != 0.0)
-        };
-
         Ok(GivenSpace {
-            rows: offsets.windows(2).take(rows).map(entries).collect(),
-            edge_ids: has_edges.then(|| edge_ids.clone()),
+            rows,
+            edge_ids: has_edges.then(|| self.edge_ids.clone()),
             edges: Vec::new(),
             is_curl,
         })
+    }
+
+    /// So many `rows` without their zeros, of the matrix with this `name`. Collective.
+    pub(super) fn checked_rows(
+        &self,
+        comm: &Comm,
+        rows: usize,
+        name: &str,
+    ) -> Result<Jagged<(i64, f64)>> {
+        comm.agree(self.check(rows, name))?;
+        let entries = |ends: &[usize]| {
+            let all = (ends[0]..ends[1]).map(|at| (self.column_ids[at], self.values[at]));
+            all.filter(|entry| entry.1 != 0.0)
+        };
+        Ok(self.offsets.windows(2).take(rows).map(entries).collect())
     }
 
     fn check(&self, rows: usize, name: &str) -> Result<()> {

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::field_nodes::FieldNodes;
-use super::{Description, DofOrdering, Gradient, Prolongation, Row};
+use super::{Description, DofOrdering, Gradient, Prolongation, Row, SchurComplement};
 use crate::comm::{Budget, Comm};
 use crate::decomposition::{Mesh, check_labels};
 use crate::error::{Result, ensure};
@@ -53,6 +53,9 @@ pub struct Unknowns<T> {
     /// For lowest-order face elements, with the `gradient`: the discrete curl, with a column for each
     /// edge. It brings their auxiliary spaces.
     pub curl: Option<Prolongation>,
+    /// For a block triangle: what stands in for the Schur complement of the pressures, or else of the
+    /// last field. A pressure mass over the viscosity is the usual one.
+    pub schur_complement: Option<SchurComplement>,
 }
 
 impl<T: Scalar> Unknowns<T> {
@@ -137,6 +140,14 @@ impl<T: Scalar> Unknowns<T> {
             edges: None,
             has_only_curls: false,
             space: None,
+            schur_complement: (comm.any(self.schur_complement.is_some()))
+                .then(|| {
+                    self.schur_complement
+                        .as_ref()
+                        .unwrap_or(&Default::default())
+                        .checked(comm, rows)
+                })
+                .transpose()?,
         };
         let (no_gradient, no_rows) = Default::default();
         let gradient = comm

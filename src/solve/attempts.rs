@@ -3,7 +3,7 @@
 use super::iteration::Iteration;
 use super::patience::{Patience, Verdict};
 use crate::error::{ErrorKind, Result};
-use crate::krylov::{Convergence, KrylovOptions, Obstacle, Watch};
+use crate::krylov::{Convergence, KrylovMethod, KrylovOptions, Obstacle, Step, Watch};
 use crate::linalg::MultiVector;
 use crate::plan::Failed;
 use crate::preconditioner::Schwarz;
@@ -62,6 +62,8 @@ impl<'a, T: Scalar> Attempts<'a, T> {
         let mut solution = self.prepare(schwarz, false)?;
         let run = self.iteration.solve(schwarz, schwarz.level(), &balanced, &mut solution)?;
         let measured = self.iteration.measure(schwarz, self.b, &mut solution)?;
+        // An iterate that has grown along the null vector only seems to be limited by rounding.
+        self.best.obstacle = self.best.obstacle.max(measured.obstacle);
         self.keep_if_better(Convergence { iterations: run.iterations, ..measured }, solution);
         Ok((true, run.is_final()))
     }
@@ -106,6 +108,9 @@ impl<'a, T: Scalar> Attempts<'a, T> {
 
     /// The guess for the next attempt. It `keeps` the best solution, unless that is worse than none.
     fn prepare(&mut self, schwarz: &Schwarz<T>, keeps: bool) -> Result<MultiVector<T>> {
+        if self.iteration.is_automatic {
+            self.iteration.krylov.options.method = schwarz.krylov_method();
+        }
         if let Some(limit) = self.limit {
             self.iteration.krylov.options.max_iterations = limit.saturating_sub(self.iterations);
         }
@@ -136,13 +141,30 @@ fn watched<T: Scalar>(
     b: &MultiVector<T>,
     x: &mut MultiVector<T>,
 ) -> Result<(Convergence, Option<Verdict>)> {
-    let patience = Patience::new(schwarz, iteration.krylov.options.clone(), b.columns(), way_back);
-    let outcome = iteration.solve_under(
-        &Watch::new(&|step| patience.goes_on(step)),
-        schwarz,
-        schwarz.level(),
-        b,
-        x,
-    )?;
-    Ok((outcome, patience.verdict()))
+    iteration.krylov.cheap_steps = usize::MAX;
+    if iteration.is_automatic {
+        iteration.krylov.options.method = schwarz.krylov_method();
+        iteration.krylov.cheap_steps = Patience::cheap_steps(schwarz);
+    }
+    let options = iteration.krylov.options.clone();
+    let is_on_trial = iteration.is_automatic && options.method == KrylovMethod::Cg;
+    let patience = Patience::new(schwarz, &options, b.columns(), way_back);
+    let goes_on =
+        |step: &Step<'_>| (!is_on_trial || schwarz.still_suits_cg(step)) && patience.goes_on(step);
+    let outcome = iteration.solve_under(&Watch::new(&goes_on), schwarz, schwarz.level(), b, x)?;
+    if !is_on_trial
+        || outcome.converged
+        || patience.verdict().is_some()
+        || outcome.iterations >= options.max_iterations
+    {
+        return Ok((outcome, patience.verdict()));
+    }
+    // GMRES also gets nearer to what rounding allows.
+    schwarz.give_up_cg();
+    iteration.krylov.options.max_iterations -= outcome.iterations;
+    let rest = watched(iteration, schwarz, way_back, b, x);
+    iteration.krylov.options.max_iterations = options.max_iterations;
+    rest.map(|(rest, verdict)| {
+        (Convergence { iterations: outcome.iterations + rest.iterations, ..rest }, verdict)
+    })
 }

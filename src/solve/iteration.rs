@@ -9,8 +9,13 @@ use crate::preconditioner::Schwarz;
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
+/// An iterate that has grown along a null vector makes any residual look like rounding. A larger one is not.
+const ROUNDED_RESIDUAL: f64 = 1e-4;
+
 pub struct Iteration<T> {
     pub krylov: Krylov<T>,
+    /// Whether each attempt is to choose the method of `krylov`.
+    pub is_automatic: bool,
     /// The boundary values of the rows that are out of scale, and their product with the matrix.
     lifted: [MultiVector<T>; 2],
 }
@@ -19,6 +24,7 @@ impl<T: Scalar> Iteration<T> {
     pub fn new(options: &KrylovOptions, threads: &Threads) -> Self {
         Self {
             krylov: Krylov::with_threads(options.clone(), threads.clone()),
+            is_automatic: false,
             lifted: Default::default(),
         }
     }
@@ -86,7 +92,8 @@ impl<T: Scalar> Iteration<T> {
             convergence.converged
                 || !schwarz.is_singular()
                 || convergence.iterations == 0
-                || convergence.is_limited_by_rounding(),
+                || convergence.is_limited_by_rounding()
+                    && convergence.relative_residual < ROUNDED_RESIDUAL,
             Singular,
             "level 1: subdomain 0: {INCOMPATIBLE}"
         );

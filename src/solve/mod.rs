@@ -8,7 +8,7 @@ use attempts::Attempts;
 pub use iteration::Iteration;
 
 use crate::error::Result;
-use crate::krylov::{Convergence, KrylovOptions};
+use crate::krylov::{Convergence, KrylovMethod, KrylovOptions};
 use crate::linalg::{Matrix, MultiVector};
 use crate::plan::{Decider, LevelSize, Options, Plan};
 use crate::preconditioner::Schwarz;
@@ -114,9 +114,18 @@ impl<T: Scalar> Solver<T> {
     /// no solution. Missing the tolerance is otherwise no error: see [`Convergence::converged`].
     pub fn solve(&mut self, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<Convergence> {
         let Self { schwarz, iteration, field_errors } = self;
-        let (comm, allowed) = (schwarz.comm().clone(), iteration.krylov.options.max_iterations);
+        let (comm, options) = (schwarz.comm().clone(), iteration.krylov.options.clone());
+        iteration.is_automatic = options.method == KrylovMethod::Automatic;
         let outcome = comm.guarded(|| Attempts::solve(schwarz, iteration, field_errors, b, x));
-        iteration.krylov.options.max_iterations = allowed;
+        iteration.krylov.options = options;
         outcome
+    }
+
+    /// The method that the next solve begins with, which is not [`KrylovMethod::Automatic`].
+    pub fn krylov_method(&self) -> KrylovMethod {
+        match self.iteration.krylov.options.method {
+            KrylovMethod::Automatic => self.schwarz.krylov_method(),
+            method => method,
+        }
     }
 }

@@ -8,21 +8,22 @@ use std::cell::Cell;
 
 use crate::krylov::{KrylovMethod, KrylovOptions, Step};
 use crate::plan::Failed;
+use crate::plan::rules::DOUBT;
 use crate::preconditioner::Schwarz;
 use crate::scalar::Scalar;
 
 /// The rate is that since the last mark but one, and the marks are this factor apart.
 const MARKS: f64 = 1.3;
 
-/// Counted work is good to this factor, so a change must promise as much.
-const DOUBT: f64 = 2.0;
-
 /// A step of GMRES reads each vector of its basis so often.
 const PASSES: usize = 3;
 
+/// A restart costs two more applications, which fewer steps than these would not make up for.
+const SHORTEST_CYCLE: usize = 20;
+
 pub struct Patience<'a, T: Scalar> {
     schwarz: &'a Schwarz<T>,
-    options: KrylovOptions,
+    options: &'a KrylovOptions,
     columns: usize,
     /// The rows of a rank in the mean.
     rows: usize,
@@ -54,7 +55,7 @@ impl<'a, T: Scalar> Patience<'a, T> {
     /// For so many `columns`.
     pub fn new(
         schwarz: &'a Schwarz<T>,
-        options: KrylovOptions,
+        options: &'a KrylovOptions,
         columns: usize,
         way_back: f64,
     ) -> Self {
@@ -70,14 +71,20 @@ impl<'a, T: Scalar> Patience<'a, T> {
         }
     }
 
+    /// So many steps of GMRES make its basis as dear as the rest of a step.
+    pub fn cheap_steps(schwarz: &Schwarz<T>) -> usize {
+        let rows = (schwarz.level().plan().size.rows / schwarz.comm().size()).max(1);
+        (schwarz.iteration_work() as usize / (PASSES * rows * size_of::<T>())).max(SHORTEST_CYCLE)
+    }
+
     pub fn verdict(&self) -> Option<Verdict> {
         self.verdict.get()
     }
 
     /// Collective.
     pub fn goes_on(&self, &Step { column, iterations, gained, due, .. }: &Step<'_>) -> bool {
-        let (KrylovOptions { method, max_iterations, restart, .. }, mut state) =
-            (self.options.clone(), self.state.get());
+        let (&KrylovOptions { method, max_iterations, restart, .. }, mut state) =
+            (self.options, self.state.get());
         if iterations == 1 {
             state = State { spent: state.spent, ..State::default() };
         }

@@ -10,7 +10,7 @@ use super::level::Factory;
 use super::part::BuildPart;
 use super::rescaled::Rescaled;
 use super::smoothers::{Chebyshev, GaussSeidel, IncompleteFactors, SubdomainSolves};
-use super::spaces::{AggregateSpace, AuxiliarySpace, SubdomainSpace};
+use super::spaces::{AggregateSpace, AuxiliarySpace, LeadingSpace, SubdomainSpace};
 use super::system::System;
 use crate::error::Result;
 use crate::plan::{self, Method, Smoother, Space};
@@ -46,7 +46,10 @@ fn smoother<T: Scalar>(cycle: &plan::Cycle, system: &System<T>) -> Result<Box<dy
     Ok(match &cycle.smoother {
         Smoother::GaussSeidel => Box::<GaussSeidel<T>>::default(),
         &Smoother::Chebyshev(degree) => Box::new(Chebyshev::new(degree)),
-        &Smoother::Ilu(fill) => Box::new(IncompleteFactors::new(fill, !cycle.spaces.is_empty())),
+        &Smoother::Ilu(fill) => {
+            let is_last = matches!(cycle.spaces[..], [] | [Space::Leading(_)]);
+            Box::new(IncompleteFactors::new(fill, !is_last))
+        }
         Smoother::Subdomains(solves) => Box::new(SubdomainSolves::new(solves, system)?),
     })
 }
@@ -66,6 +69,8 @@ fn space<T: Scalar>(
         Space::Gradients | Space::Basis | Space::Curls => {
             Box::new(AuxiliarySpace::new(0..1, factory.part))
         }
+        Space::LowestOrder(elements) => Box::new(AuxiliarySpace::within(elements, factory.part)),
+        Space::Leading(component) => Box::new(LeadingSpace::new(component, factory.part)),
         Space::VectorFields => Box::new(AuxiliarySpace::new(1..4, factory.part)),
     }
 }

@@ -85,6 +85,21 @@ impl<'a, T: Scalar> Iterate<'a, T> {
         Ok(())
     }
 
+    /// As [`Self::improve`], for a `B` that reads nothing at the `unread` nodes.
+    pub fn improve_locally(
+        &mut self,
+        [unread, harmonic_nodes]: [&'a [bool]; 2],
+        inverse: impl FnOnce(&MultiVector<T>, &mut MultiVector<T>) -> Result<()>,
+    ) -> Result<()> {
+        if self.is_zero() {
+            return self.improve(harmonic_nodes, inverse);
+        }
+        self.residual = Residual::Unknown(unread);
+        self.improve(&[], inverse)?;
+        self.residual = Residual::Unknown(&[]);
+        Ok(())
+    }
+
     /// `x += B b`, after some other step.
     pub fn add(
         &mut self,

@@ -2,9 +2,11 @@
 
 use std::cell::RefCell;
 
+use super::bordered::Bordered;
 use super::inverse::{Change, Hints, Inverse, Record};
 use super::iterate::{Iterate, Work};
 use super::part::BuildPart;
+use super::patches::Patches;
 use super::system::System;
 use crate::error::Result;
 use crate::linalg::{Footprint, Mode, MultiVector, Operator, Slabs};
@@ -27,6 +29,9 @@ pub struct Level<T: Scalar> {
     pub system: System<T>,
     pub record: Record,
     pub inverse: Box<dyn Inverse<T>>,
+    patches: Option<Patches<T>>,
+    /// For the dense rows that the system lacks.
+    pub bordered: Option<Bordered<T>>,
     factory: Factory<T>,
     work: RefCell<Work<T>>,
 }
@@ -42,7 +47,7 @@ impl<T: Scalar> Level<T> {
         let inverse = (factory.inverse)(&plan.method, &system, factory)?;
         let (floating, aggregates, work) = Default::default();
         let record = Record { plan, is_singular: false, floating, is_abandoned: false, aggregates };
-        Ok(Self { system, record, inverse, factory, work })
+        Ok(Self { system, record, inverse, patches: None, bordered: None, factory, work })
     }
 
     /// The symbolic phase again, after the method in the record has changed. Collective.
@@ -60,6 +65,7 @@ impl<T: Scalar> Level<T> {
     pub fn describe(&self) -> LevelPlan {
         let mut plan = self.plan().clone();
         self.inverse.describe(&mut plan);
+        plan.parts.extend(self.patches.iter().map(Patches::describe));
         plan
     }
 
@@ -70,6 +76,7 @@ impl<T: Scalar> Level<T> {
     }
 
     pub fn outdate(&mut self, change: Change<'_>) {
+        (self.patches, self.bordered) = (None, None);
         self.inverse.outdate(&self.system, change);
     }
 
@@ -77,8 +84,18 @@ impl<T: Scalar> Level<T> {
     pub fn update(&mut self, hints: Hints<'_, T>) -> Result<()> {
         self.record.is_abandoned = false;
         self.inverse.update(&self.system, hints, &mut self.record)?;
+        self.update_patches()
+    }
+
+    /// The end of the numeric phase, which is all that is due once the plan has gained patches. Collective.
+    pub fn update_patches(&mut self) -> Result<()> {
+        if self.plan().has_patches && !self.record.is_abandoned {
+            self.patches = Patches::new(&self.system, &*self.inverse, self.factory.part)?;
+            self.record.plan.has_patches = self.patches.is_some();
+        }
+        let patches = self.patches.iter().map(|it| it.footprint(&self.system));
         let (Footprint { bytes, work, products }, product) =
-            (self.inverse.footprint(), self.system.matrix_bytes());
+            (self.inverse.footprint() + patches.sum(), self.system.matrix_bytes());
         let (pattern, has_rows) = (&self.system.matrix.pattern, usize::from(self.rows() > 0));
         let entries = pattern.local.slabs()[pattern.owned_nodes()];
         let mut sums = [entries, has_rows, bytes + product, work + products * product, product]
@@ -92,9 +109,23 @@ impl<T: Scalar> Level<T> {
     /// Frees the values of the matrix if applying needs none, for a level that gets no further update.
     pub fn drop_needless_values(&mut self) {
         let cost = &mut self.record.plan.cost;
-        if self.inverse.footprint().products == 0 && self.record.plan.visits == 1 {
+        if self.inverse.footprint().products == 0
+            && self.record.plan.visits == 1
+            && self.patches.is_none()
+        {
             (self.system.matrix.values, cost.bytes) = (Vec::new(), cost.bytes - cost.product);
         }
+    }
+
+    fn visit(&self, mode: Mode, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<()> {
+        let work = &mut self.work.borrow_mut();
+        let mut iterate = Iterate::new(&self.system.matrix, mode, b, x, work);
+        let visit = |b: &MultiVector<T>, x: &mut MultiVector<T>| {
+            self.inverse.apply(&self.system, mode, b, x)
+        };
+        self.patches.iter().try_for_each(|it| it.sweep(&self.system, &mut iterate))?;
+        (0..self.plan().visits).try_for_each(|_| iterate.improve(&[], visit))?;
+        self.patches.iter().try_for_each(|it| it.sweep(&self.system, &mut iterate))
     }
 
     /// The home of each owned node, if there are several: its subdomain or aggregate, or `NONE`.
@@ -113,11 +144,11 @@ impl<T: Scalar> Operator<T> for Level<T> {
     }
 
     fn apply(&self, mode: Mode, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<()> {
-        let work = &mut self.work.borrow_mut();
-        let mut iterate = Iterate::new(&self.system.matrix, mode, b, x, work);
-        let visit = |b: &MultiVector<T>, x: &mut MultiVector<T>| {
-            self.inverse.apply(&self.system, mode, b, x)
-        };
-        (0..self.plan().visits).try_for_each(|_| iterate.improve(&[], visit))
+        match &self.bordered {
+            Some(bordered) => {
+                bordered.apply((self.system.comm(), mode), |b, x| self.visit(mode, b, x), b, x)
+            }
+            None => self.visit(mode, b, x),
+        }
     }
 }

@@ -5,6 +5,7 @@
 //! inverses, so any can be made of any others. `build` turns a method into one.
 
 mod blocks;
+mod bordered;
 mod build;
 mod companion;
 mod correction;
@@ -15,11 +16,13 @@ mod inverse;
 mod iterate;
 mod level;
 mod part;
+mod patches;
 mod rescaled;
 mod smoothers;
 mod spaces;
 mod system;
 
+pub use bordered::Bordered;
 pub use build::factory;
 pub use cycle::Stages;
 #[cfg(feature = "bridge")]

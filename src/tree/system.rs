@@ -12,7 +12,7 @@ use crate::linalg::{DistributedMatrix, Pattern, Slabs};
 use crate::local::{Context, Factoring};
 use crate::plan::rules::Extent;
 use crate::plan::{Diagnosis, LevelPlan, Options};
-use crate::problem::Bases;
+use crate::problem::{Bases, PlacedRows};
 use crate::scalar::Scalar;
 use crate::threads::Threads;
 
@@ -40,6 +40,8 @@ pub struct System<T: Scalar> {
     dirichlet: OnceCell<Vec<bool>>,
     /// For the spaces that have parts of their own.
     pub bases: Option<Rc<Bases>>,
+    /// For a block factorization, if the user has given one.
+    pub schur_complement: Option<PlacedRows>,
     /// For a level of linear elements: the weights of the vertices in each row.
     pub vertex_weights: Option<Jagged<(Address, f32)>>,
 }
@@ -113,8 +115,17 @@ impl<T: Scalar> System<T> {
         unknowns: Unknowns<T>,
         setting: Setting<T>,
     ) -> Self {
-        let (dirichlet, bases, vertex_weights) = Default::default();
-        Self { setting, matrix, relocation, unknowns, dirichlet, bases, vertex_weights }
+        let (dirichlet, bases, schur_complement, vertex_weights) = Default::default();
+        Self {
+            setting,
+            matrix,
+            relocation,
+            unknowns,
+            dirichlet,
+            bases,
+            schur_complement,
+            vertex_weights,
+        }
     }
 
     /// Takes values on the pattern that it was given, and returns whether those of each owned and

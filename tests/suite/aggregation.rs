@@ -211,7 +211,11 @@ fn anisotropy_needs_no_coordinates_and_may_cross_the_ranks() {
                 Solver::new(&share.matrix, &share.unknowns, &Options::default(), &cg()).unwrap();
             let b = MultiVector::from_fn(share.rows.len(), 1, |row, _| noise(share.rows[row]));
             let convergence = solver.solve(&b, &mut MultiVector::zeros(b.rows(), 1)).unwrap();
-            assert!(is_aggregated(&system, &solver.levels()));
+            assert!(
+                is_aggregated(&system, &solver.levels()),
+                "axis {strong}: {convergence:?}\n{}",
+                solver.plan()
+            );
             assert!(
                 convergence.converged && convergence.iterations <= 30,
                 "axis {strong}: {convergence:?}"

@@ -188,6 +188,34 @@ fn a_coarse_basis_is_read_and_checked() {
 }
 
 #[test]
+fn a_schur_complement_is_read_and_checked() {
+    let (scratch, system) = (tempfile::tempdir().unwrap(), crate::coupled::darcy(1e-3));
+    let (folder, rows) = (scratch.path(), system.len());
+    write_matrix(folder.join("A.mtx"), &system.rows);
+    for (name, order) in [("S.mtx", rows), ("small.mtx", 7)] {
+        write_matrix(
+            folder.join(name),
+            &assembled(order, (0..order).map(|row| (row, row, 1.0))).rows,
+        );
+    }
+    for &ranks in RANKS {
+        std::fs::write(folder.join("list.yaml"), "{Splitting: Given Schur Complement}").unwrap();
+        let report =
+            unke(folder, ranks, "solve A.mtx --schur S.mtx --params list.yaml --json --tol 1e-6")
+                .json();
+        assert_eq!(
+            (&report["converged"], &report["plan"]["parts"][1]["plan"]["levels"][0]["entries"]),
+            (&true.into(), &4096.into())
+        );
+        let Outcome { status, errors, .. } = unke(folder, ranks, "solve A.mtx --schur small.mtx");
+        assert!(
+            status == 2 && errors.contains("small.mtx") && errors.contains("7 x 7"),
+            "{errors}"
+        );
+    }
+}
+
+#[test]
 fn the_plan_is_explained_and_its_list_repeats_the_run() {
     let scratch = plate();
     let folder = scratch.path();
@@ -414,14 +442,17 @@ fn exit_status_tells_bad_input_from_no_convergence() {
 
 /// A cycle with a tiny diagonal: regular as a whole, but singular on any part.
 #[test]
-fn where_the_default_method_fails_the_matrix_is_factored_whole() {
+fn where_subdomains_would_fail_the_matrix_is_factored_whole() {
     let (folder, mut rows) = (tempfile::tempdir().unwrap(), crate::models::Rows::new());
     (0..7000).for_each(|row| {
         rows.push(row, [(row, 1e-3), ((row + 1) % 7000, 1.0 + 0.1 * noise(row as usize))])
     });
     write_matrix(folder.path().join("A.mtx"), &rows);
-    let outcome = unke(folder.path(), 1, "solve A.mtx --json");
-    assert!(outcome.json()["iterations"] == 1 && outcome.errors.contains("factored whole"));
+    let report = unke(folder.path(), 1, "solve A.mtx --json").json();
+    assert!(
+        report["converged"] == true && report["plan"]["method"] == "a direct solve",
+        "{report}"
+    );
     assert_ne!(unke(folder.path(), 1, "solve A.mtx --subdomains 11").status, 0);
 }
 

@@ -514,7 +514,7 @@ fn keys_without_effect_are_noted_and_endless_ones_refused() {
             "Method: {Coarse Method: {Splitting: Viscous Flow}}",
             "Method > Coarse Method > Splitting",
         ),
-        ("Method: {Splitting: Viscous Flow, Parts: {3: {Smoother: ILU}}}", "Method > Parts > 3"),
+        ("Method: {Splitting: Viscous Flow, Parts: {4: {Smoother: ILU}}}", "Method > Parts > 4"),
         ("Method: {Parts: {2: {Fill: 1}}}", "Method > Parts > 2 > Fill"),
         ("Overlap: 2, Method: {Smoother: ILU}", "Overlap"),
     ] {

@@ -7,7 +7,6 @@ use unke::{
 };
 
 use crate::aggregation::brick;
-use crate::models::Rows;
 use crate::models::brick::{Clamped, Physics};
 use crate::support::*;
 
@@ -143,18 +142,11 @@ impl Complex {
 
     /// `sign · (100 Dᵀ D + I)` on so many `unknowns`.
     fn system(derivative: &Sparse, unknowns: usize, sign: f64) -> System<f64> {
-        let mut sums = vec![std::collections::BTreeMap::new(); unknowns];
-        for row in derivative {
-            for (&(i, left), &(j, right)) in
-                row.iter().flat_map(|left| row.iter().map(move |right| (left, right)))
-            {
-                *sums[i].entry(j as i64).or_insert(f64::from(i == j) * sign) +=
-                    sign * 100.0 * left * right;
-            }
-        }
-        let mut rows = Rows::new();
-        (0..).zip(sums).for_each(|(id, entries)| rows.push(id, entries));
-        System { rows, unknowns: Unknowns::default() }
+        let pairs = derivative.iter().flat_map(|row| {
+            row.iter().flat_map(move |left| row.iter().map(move |right| (left, right)))
+        });
+        let terms = pairs.map(|(&(i, left), &(j, right))| (i, j, sign * 100.0 * left * right));
+        assembled(unknowns, terms.chain((0..unknowns).map(|row| (row, row, sign))))
     }
 
     /// The rows of these `edges`. The first rank has all vertices.

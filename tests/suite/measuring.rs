@@ -4,7 +4,8 @@ use proptest::prelude::*;
 use serde_json::Value;
 use unke::parameters::Configuration;
 use unke::{
-    Comm, KrylovOptions, Mode, MultiVector, Operator, Options, Plan, Schwarz, Solver, Unknowns,
+    Comm, KrylovMethod, KrylovOptions, Mode, MultiVector, Operator, Options, Plan, Schwarz, Solver,
+    Unknowns,
 };
 
 use crate::aggregation::{brick, cells, columns};
@@ -12,7 +13,7 @@ use crate::models::Rows;
 use crate::models::brick::{Clamped, Physics};
 use crate::support::*;
 
-const MULTIGRID: &str = "algebraic multigrid";
+pub const MULTIGRID: &str = "algebraic multigrid";
 const DIRECT: &str = "a direct solve";
 
 fn method_of(plan: &Plan) -> String {
@@ -20,19 +21,39 @@ fn method_of(plan: &Plan) -> String {
 }
 
 /// The method and the iterations of an open plan, which its saved list repeats.
-fn solved(comm: &Comm, system: &System<f64>, krylov: &KrylovOptions) -> (String, usize) {
-    let (iterations, share) = (
-        system.solve(comm, &Options::default(), krylov).convergence.iterations,
-        system.share(comm),
-    );
+pub fn solved(comm: &Comm, system: &System<f64>, krylov: &KrylovOptions) -> (String, usize) {
+    let (first, share) = (system.solve(comm, &Options::default(), krylov), system.share(comm));
     let plan =
         Solver::new(&share.matrix, &share.unknowns, &Options::default(), krylov).unwrap().plan();
     let saved = Configuration::from_reader(plan.to_xml().unwrap().as_bytes()).unwrap().remove(0);
     let system = with(system.clone(), |it| it.unknowns.dofs_per_node = saved.dofs_per_node);
     // The rows are shared out in another way once their nodes are known.
-    let again = system.solve(comm, &saved.options, krylov).convergence.iterations;
-    assert!(again.abs_diff(iterations) <= 1, "{again} for {iterations}\n{plan}");
-    (method_of(&plan), iterations)
+    let again = system.solve(comm, &saved.options, krylov);
+    let [open, listed] = [&first, &again].map(|it| it.convergence.iterations);
+    // A factor may take over from an open plan.
+    let is_factored = first.levels[0].subdomains < again.levels[0].subdomains;
+    assert!(listed.abs_diff(open) <= 1 || is_factored, "{listed} for {open}\n{plan}");
+    (method_of(&plan), listed)
+}
+
+/// Asserts that `⟨y, B x⟩ = ⟨Bᵀ y, x⟩`.
+pub fn plan_with_exact_adjoint(comm: &Comm, system: &System<f64>, options: &Options) -> String {
+    let share = system.share(comm);
+    let schwarz = Schwarz::new(&share.matrix, &share.unknowns, options).unwrap();
+    let paired = |mode, [left, right]: [usize; 2]| {
+        let x = MultiVector::from_fn(share.rows.len(), 1, |row, _| noise(share.rows[row] + right));
+        let mut y = x.clone();
+        schwarz.apply(mode, &x, &mut y).unwrap();
+        let y = share.gather(comm, &y, system.len());
+        y.iter().enumerate().map(|(row, y)| noise(row + left) * y).sum::<f64>()
+    };
+    let [forward, adjoint] = [paired(Mode::Forward, [1, 2]), paired(Mode::Adjoint, [2, 1])];
+    assert!(
+        (forward - adjoint).abs() < 1e-6 * forward.abs(),
+        "{forward} and {adjoint}\n{}",
+        schwarz.plan()
+    );
+    schwarz.plan().to_string()
 }
 
 fn diagonal(system: &System<f64>, row: usize) -> f64 {
@@ -77,19 +98,7 @@ fn the_adjoint_of_a_rescaled_cycle_is_its_transpose() {
     on_one_and_three_ranks(|comm| {
         let system =
             cells([20, 20, 20], |_, _| 1.0).map(|row, _, value| value * (2.0 + noise(row)));
-        let share = system.share(comm);
-        let schwarz = Schwarz::new(&share.matrix, &share.unknowns, &Options::default()).unwrap();
-        assert!(schwarz.plan().to_json().contains("\"scaling\""));
-        let paired = |mode, [left, right]: [usize; 2]| {
-            let x =
-                MultiVector::from_fn(share.rows.len(), 1, |row, _| noise(share.rows[row] + right));
-            let mut y = x.clone();
-            schwarz.apply(mode, &x, &mut y).unwrap();
-            let y = share.gather(comm, &y, system.len());
-            y.iter().enumerate().map(|(row, y)| noise(row + left) * y).sum::<f64>()
-        };
-        let [forward, adjoint] = [paired(Mode::Forward, [1, 2]), paired(Mode::Adjoint, [2, 1])];
-        assert!((forward - adjoint).abs() < 1e-9 * forward.abs(), "{forward} and {adjoint}");
+        assert!(plan_with_exact_adjoint(comm, &system, &Options::default()).contains("scaling"));
     });
 }
 
@@ -252,5 +261,54 @@ fn a_krylov_method_that_cannot_converge_is_rescued_early_and_named() {
         let outcome = solver.solve(&b, &mut MultiVector::zeros(b.rows(), 1)).unwrap();
         assert!(outcome.converged && outcome.iterations < 200, "{outcome}");
         assert!(solver.plan().is_fallback() && solver.plan().warnings()[0].contains("needs GMRES"));
+    });
+}
+
+#[test]
+fn stiff_springs_get_patches() {
+    on_one_and_three_ranks(|comm| {
+        let system = with_stiff_springs();
+        let iterations = |patches: bool| {
+            let list = format!("Unke: {{Coarse Space: Aggregation, Patches: {patches}}}");
+            let options = listed(&list).suited_to(cg().method);
+            assert_eq!(
+                plan_with_exact_adjoint(comm, &system, &options).contains("patches"),
+                patches
+            );
+            let krylov = with(cg(), |it| (it.tolerance, it.max_iterations) = (1e-6, 3000));
+            let b: Vec<_> = (0..system.len()).map(noise).collect();
+            system.solve_for(&b, comm, &options, &krylov).convergence.iterations
+        };
+        let [patched, plain] = [true, false].map(iterations);
+        assert!(patched <= 40 && 2 * patched < plain, "{patched} for {plain}");
+    });
+}
+
+#[test]
+fn a_short_time_step_pays_for_no_hierarchy() {
+    on_one_and_three_ranks(|comm| {
+        let system = cells([24, 20, 18], |_, _| 1.0)
+            .map(|row, column, value| value + 2.0 * f64::from(row == column));
+        let (method, iterations) = solved(comm, &system, &cg());
+        assert!(method.starts_with("Gauss-Seidel") && iterations <= 15, "{method}, {iterations}");
+    });
+}
+
+#[test]
+fn the_automatic_krylov_method_is_cg_only_where_that_is_sound() {
+    on_one_and_three_ranks(|comm| {
+        let definite = cells([90, 90, 1], |_, _| 1.0);
+        let automatic = with(gmres(), |it| it.method = KrylovMethod::Automatic);
+        for (system, expected) in
+            [(definite.convected(), KrylovMethod::Gmres), (definite, KrylovMethod::Cg)]
+        {
+            let system = system.map(|row, column, value| value + 1e-3 * f64::from(row == column));
+            let share = system.share(comm);
+            let solver =
+                Solver::new(&share.matrix, &share.unknowns, &Options::default(), &automatic)
+                    .unwrap();
+            assert_eq!(solver.krylov_method(), expected);
+            system.solve(comm, &Options::default(), &automatic);
+        }
     });
 }

@@ -372,3 +372,18 @@ pub fn solve_as_planned<T: Scalar>(
 ) -> Convergence {
     unke::Krylov::new(krylov.clone()).solve(matrix.comm(), matrix, Some(schwarz), b, x).unwrap()
 }
+
+/// The options of a list in YAML or XML.
+pub fn listed(text: &str) -> Options {
+    unke::parameters::Configuration::from_reader(text.as_bytes()).unwrap().remove(0).options
+}
+
+/// The sum of some `(row, column, value)`, with nothing known of its unknowns.
+pub fn assembled(rows: usize, terms: impl IntoIterator<Item = (usize, usize, f64)>) -> System<f64> {
+    let (mut sums, mut rows) = (vec![std::collections::BTreeMap::new(); rows], Rows::new());
+    for (row, column, value) in terms {
+        *sums[row].entry(column as i64).or_insert(0.0) += value;
+    }
+    (0..).zip(sums).for_each(|(id, entries)| rows.push(id, entries));
+    System { rows, unknowns: Unknowns::default() }
+}

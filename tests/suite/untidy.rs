@@ -345,7 +345,10 @@ fn a_failed_fallback_keeps_the_best_solution() {
         };
         let (alone, _) = solve(&with(krylov.clone(), |krylov| krylov.max_iterations = 999));
         let (best, x) = solve(&krylov);
-        assert!(!best.converged && best.relative_residual <= alone.relative_residual.min(1e-2));
+        assert!(
+            !best.converged && best.relative_residual <= alone.relative_residual.min(1e-2),
+            "{best:?} after {alone:?}"
+        );
         let mut product = x.clone();
         unke::Operator::apply(&share.matrix, unke::Mode::Forward, &x, &mut product).unwrap();
         assert!(product.values().iter().zip(b.values()).all(|(ax, b)| (ax - b).abs() < 1e-2));

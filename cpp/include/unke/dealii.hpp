@@ -6,9 +6,9 @@
 #include <map>
 #include <optional>
 #include <unke/detail/dealii_block.hpp>
-#include <unke/detail/dealii_gradient.hpp>
 #include <unke/detail/dealii_matrix.hpp>
 #include <unke/detail/dealii_native.hpp>
+#include <unke/detail/dealii_spaces.hpp>
 #include <unke/detail/dealii_unknowns.hpp>
 #include <unke/detail/dealii_vector.hpp>
 #ifdef DEAL_II_WITH_TRILINOS
@@ -81,7 +81,7 @@ public:
     });
   }
 
-  /// With the fields, null space, coordinates, cells and discrete gradient of `dof_handler`.
+  /// With the fields, null space, coordinates, cells and coarser spaces of `dof_handler`.
   template <class Matrix, int dim, int spacedim>
   void initialize(const Matrix& matrix, const dealii::DoFHandler<dim, spacedim>& dof_handler,
                   const AdditionalData& data = AdditionalData()) {
@@ -320,7 +320,7 @@ private:
         std::tie(cells.rows, fields) =
             detail::diagonalBlock(size, bounds, fields, data.components, data.block);
       unknowns_ = {rows.rowIds, detail::describeRows(cells, fields, rows.rowIds),
-                   detail::gradientOf(cells, rows.rowIds)};
+                   detail::spacesOf(cells, rows.rowIds)};
     });
 
     const auto isUnplaced = [](const bridge::Row& row) { return row.dimension == 0; };

@@ -26,4 +26,8 @@ PETSC_EXTERN PetscErrorCode PCUnkeSetDiscreteCurl(PC pc, Mat curl);
  * order or a coarser mesh has. A gradient is then that of those columns. */
 PETSC_EXTERN PetscErrorCode PCUnkeSetCoarseBasis(PC pc, Mat basis);
 
+/* A matrix of the size of the system, whose block in the pressures, or else in the last field,
+ * stands in for their Schur complement. Give it again after its values have changed. */
+PETSC_EXTERN PetscErrorCode PCUnkeSetSchurComplement(PC pc, Mat matrix);
+
 #endif

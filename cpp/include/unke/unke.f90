@@ -154,6 +154,13 @@ module unke
       type(*), intent(in), optional :: ids(*)
     end function
 
+    integer(c_int) function unke_set_schur_complement(solver, offsets, columns, values) bind(c)
+      import
+      type(c_ptr), value :: solver
+      type(*), intent(in) :: offsets(*), columns(*)
+      real(c_double), intent(in) :: values(*)
+    end function
+
     integer(c_int) function unke_set_null_space(solver, vectors, values) bind(c)
       import
       type(c_ptr), value :: solver

@@ -139,6 +139,12 @@ unke_status unke_set_coarse_basis(unke_solver* solver, const void* offsets, cons
 unke_status unke_set_curl(unke_solver* solver, const void* offsets, const void* columns,
                           const double* values, int64_t edges, const void* ids);
 
+/* A real matrix in compressed rows, with the ids of rows for its columns. Its block in the
+ * pressures, or else in the last field, stands in for their Schur complement. Its sign and scale do
+ * not matter. Its rows are whole even if those of the matrix are partial. */
+unke_status unke_set_schur_complement(unke_solver* solver, const void* offsets, const void* columns,
+                                      const double* values);
+
 /* The global number of each row's subdomain. A mesh takes its place. */
 unke_status unke_set_partition(unke_solver* solver, const void* subdomains);
 

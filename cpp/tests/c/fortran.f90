@@ -49,6 +49,7 @@ program fortran
   if (.not. all(abs(y - (1d0, 2d0) * x) < 1d-10)) error stop "alpha and beta"
   call couple()
   call coarsen()
+  call give_matrices()
   call MPI_Finalize(error)
   call unke_destroy(solver)
 
@@ -94,6 +95,34 @@ contains
     call check(unke_get_level_array(meshes, 2, UNKE_LEVEL_ROW_IDS, length, array))
     if (length /= 6) error stop "the coarse mesh is wrong"
     call unke_destroy(meshes)
+  end subroutine
+
+  ! For two unknowns, the identity serves as a coarse basis and as a Schur complement.
+  subroutine give_matrices()
+    integer, parameter :: starts(3) = [1, 2, 3], diagonal(2) = [1, 2]
+    real(c_double), parameter :: ones(2) = 1
+    character(22), parameter :: names(2) = [character(22) :: "Coarse Basis", "Given Schur Complement"]
+    real(c_double) :: solution(2)
+    type(c_ptr) :: small
+    integer :: given
+    do given = 1, 2
+      call check(unke_create_serial(UNKE_ONE_BASED, small))
+      call check(unke_set_option(small, "Splitting", names(given)))
+      call check(unke_set_rows(small, 2_c_int64_t, diagonal, [1, 3, 5], [1, 2, 1, 2]))
+      if (unke_set_curl(small, starts, diagonal, ones, 0_c_int64_t) /= UNKE_ERROR_INPUT) &
+        error stop "a curl without edges"
+      if (given == 1) then
+        call check(unke_set_coarse_basis(small, starts, diagonal, ones, 0_c_int64_t))
+      else
+        call check(unke_set_fields(small, diagonal))
+        call check(unke_set_schur_complement(small, starts, diagonal, ones))
+      end if
+      call check(unke_compute(small, [2d0, 1d0, 1d0, 3d0]))
+      solution = 0
+      call check(unke_solve(small, 1d-12, [3d0, 4d0], solution))
+      if (.not. all(abs(solution - 1) < 1d-10)) error stop "the solution with given matrices"
+      call unke_destroy(small)
+    end do
   end subroutine
 
   subroutine check(status)

@@ -114,6 +114,25 @@ void aCoarseBasis() {
   CHECK(system.with("Splitting", "Coarse Basis").iterations() <= 12);
 }
 
+/// The rows of the last field are their own stand-in, with another sign and scale.
+void aSchurComplement() {
+  System system = System::membrane(edge, 1);
+  system.field = [](int row) { return row >= edge * edge / 2; };
+  system.describe = [all = system.rows](unke_solver* solver, const std::vector<int>& rows) {
+    std::vector<int> offsets{0}, columns;
+    std::vector<double> values;
+    for (const int row : rows) {
+      for (const auto& [column, value] : all[row])
+        columns.push_back(column), values.push_back(-1e6 * value);
+      offsets.push_back(columns.size());
+    }
+    FAILS(unke_set_schur_complement(solver, offsets.data(), columns.data(), nullptr),
+          UNKE_ERROR_INPUT, "null pointer");
+    OK(unke_set_schur_complement(solver, offsets.data(), columns.data(), values.data()));
+  };
+  CHECK(system.with("Splitting", "Given Schur Complement").iterations() <= 10);
+}
+
 void aZeroRightHandSide() {
   unke_solver* const solver = clamped().solver();
   std::vector<double> zeros(clamped().own().ids.size()), x(zeros.size(), 5), y(zeros.size(), NAN);
@@ -178,6 +197,7 @@ void mathematics() {
   aZeroRightHandSide();
   edgesWithTheirGradient();
   aCoarseBasis();
+  aSchurComplement();
   setUpGrowsLinearly();
 }
 

@@ -246,5 +246,6 @@ int main(int argc, char** argv) {
   coarseSolverInMultigrid();
   families();
   meshes();
+  spaces();
   matrixFree();
 }

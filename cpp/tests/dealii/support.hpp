@@ -175,6 +175,7 @@ using Problem = System<Matrix, Field>;
 
 void families();
 void meshes();
+void spaces();
 void matrixFree();
 
 } // namespace tests

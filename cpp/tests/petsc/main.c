@@ -310,6 +310,16 @@ static void flowsAndEdges(void) {
   CHECK(solve(ksp) == iterations && viewSays(ksp, "field 0") && viewSays(ksp, "field 1"));
   MUST(KSPDestroy(&ksp));
 
+  Mat mass;
+  MUST(MatDuplicate(plain, MAT_DO_NOT_COPY_VALUES, &mass));
+  MUST(MatSetOption(mass, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  MUST(MatShift(mass, 1));
+  ksp = solver(plain, KSPGMRES, "-ksp_gmres_restart 100", &pc);
+  MUST(PCUnkeSetSchurComplement(pc, mass));
+  CHECK(solves(ksp, 80) && viewSays(ksp, "given Schur complement"));
+  MUST(KSPDestroy(&ksp));
+  MUST(MatDestroy(&mass));
+
   ksp = solver(nest, KSPFGMRES,
                "-pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type upper "
                "-fieldsplit_0_ksp_type preonly -fieldsplit_0_pc_type unke "

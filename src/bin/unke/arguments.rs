@@ -115,6 +115,9 @@ pub struct Solve {
         help_heading = "Unknowns"
     )]
     pub curl: Option<PathBuf>,
+    /// A sparse matrix of the system's size, whose block in the pressures, or else in the last field, stands in for their Schur complement
+    #[arg(long, value_name = "FILE", help_heading = "Unknowns")]
+    pub schur: Option<PathBuf>,
 
     /// The number of subdomains over all ranks [default: automatic]
     #[arg(long, value_name = "N", conflicts_with = "partition", help_heading = "Method")]
@@ -146,7 +149,7 @@ pub struct Solve {
     /// The most modes that it keeps on a subdomain [default: 64]
     #[arg(long, value_name = "N", help_heading = "Method")]
     spectral_modes: Option<NonZeroUsize>,
-    /// [default: gmres]
+    /// [default: cg if the matrix and its plan allow it, else gmres; a list's own; gmres for any other method that is named]
     #[arg(long, help_heading = "Method")]
     krylov: Option<KrylovFlag>,
     /// The relative residual to reach. The estimated error must be small too
@@ -203,7 +206,14 @@ impl Solve {
             KrylovFlag::Gmres => KrylovMethod::Gmres,
             KrylovFlag::Fgmres => KrylovMethod::Fgmres,
         });
-        let method = flagged.or(list.and_then(|list| list.krylov)).unwrap_or(KrylovMethod::Gmres);
+        let names_method = list.is_some()
+            || (self.subdomains, self.overlap, self.levels, &self.partition)
+                != (None, None, None, &None)
+            || self.combine.is_some()
+            || self.level_combination.is_some()
+            || self.coarse_space.is_some();
+        let open = if names_method { KrylovMethod::Gmres } else { KrylovMethod::Automatic };
+        let method = flagged.or(list.and_then(|list| list.krylov)).unwrap_or(open);
         let mut options =
             list.map_or(Options::default(), |list| list.options.clone()).suited_to(method);
 

@@ -6,7 +6,8 @@ use unke::io::MatrixFile;
 use unke::parameters::Configuration;
 use unke::sprs::CsMat;
 use unke::{
-    DofOrdering, Error, ErrorKind, Gradient, MultiVector, Prolongation, Result, Scalar, Unknowns,
+    DofOrdering, Error, ErrorKind, Gradient, MultiVector, Prolongation, Result, Scalar,
+    SchurComplement, Unknowns,
 };
 
 use crate::arguments::Solve;
@@ -128,6 +129,9 @@ impl Files {
         unknowns.coarse_basis =
             basis.map(|table| table.prolongation(rows, has_edges)).transpose()?;
         unknowns.curl = curl.map(|table| table.prolongation(rows, has_edges)).transpose()?;
+        unknowns.schur_complement = Table::read(&arguments.schur)?
+            .map(|table| table.schur_complement(rows, self.matrix.first_row() == 1))
+            .transpose()?;
         let rhs = match self.rhs {
             Some(table) => table.vectors(rows, "row")?,
             None => collect(&arguments.matrix, (0..rows).map(|_| T::from(1.0)))?.into(),
@@ -246,6 +250,20 @@ impl Table {
         let (offsets, columns, values) = self.sparse()?;
         let ids = if has_edges { self.column_ids()? } else { Vec::new() };
         Ok(Prolongation::from_rows(offsets, columns, values).with_edges(ids))
+    }
+
+    /// For a matrix of so many `rows`, whose ids may count from one.
+    fn schur_complement(&self, rows: usize, counts_from_one: bool) -> Result<SchurComplement> {
+        let (height, width) = (self.contents.rows(), self.contents.columns());
+        if (height, width) != (rows, rows) {
+            let message = format!(
+                "mismatched sizes: it is {height} x {width}, but must be {rows} x {rows} as the matrix is, with empty rows for the other fields"
+            );
+            return Err(bad(&self.path, message));
+        }
+        let (offsets, mut columns, values) = self.sparse()?;
+        columns.iter_mut().for_each(|id| *id += i64::from(counts_from_one));
+        Ok(SchurComplement::from_rows(offsets, columns, values))
     }
 
     /// Its compressed rows.

@@ -57,7 +57,7 @@ fn solve<T: Scalar>(
     files: Option<Files>,
     progress: &Progress,
 ) -> Result<Report> {
-    let (mut options, krylov) = arguments.method(list, comm.size());
+    let (mut options, mut krylov) = arguments.method(list, comm.size());
     let first_row = comm.any(files.as_ref().is_some_and(Files::counts_from_one)).into();
     let system = files.map_or(Ok(System::empty()), |files| files.into_system::<T>(arguments, list));
     let System { matrix: rows, rhs, unknowns } = comm.agree(system)?;
@@ -78,6 +78,7 @@ fn solve<T: Scalar>(
     let points = Points::of(unknowns).filter(|_| arguments.vtu.is_some());
     let mut solution = comm.agree(MultiVector::try_zeros(rhs.rows(), rhs.columns()))?;
     let convergence = solver.solve(&rhs, &mut solution)?;
+    krylov.method = solver.krylov_method();
     let report =
         Report::gather(comm, &solver, krylov, convergence, [set_up, start.elapsed() - set_up]);
     report.plan.warnings().iter().for_each(|warning| progress.warn(warning));

@@ -1,4 +1,8 @@
 //! The harmonic extension `Φ_I = −A_II⁻¹ A_IΓ Φ_Γ` into one subdomain.
+//!
+//! In a coupled system, the function of one unknown has values in all others, in their units. `Φᴴ` would
+//! then add up residuals of different equations with factors that mean nothing, and the correction can
+//! be worse than none. The extensions `Ψ` for `Aᴴ` have the units of the equations, and `Ψᴴ A Φ = Φᴴ A Φ`.
 
 use super::piece::Piece;
 use crate::coarse::{Extension, FieldOptions};
@@ -33,7 +37,7 @@ impl<T: Scalar> Extender<'_, T> {
         if piece.interior.values().is_empty() {
             return Ok((phi, true));
         }
-        let Extension { solver, removed_couplings } = self.extension;
+        let Extension { solver, removed_couplings, has_adjoint } = self.extension;
         let components: Vec<[u32; 2]> = piece
             .nodes
             .iter()
@@ -86,6 +90,22 @@ impl<T: Scalar> Extender<'_, T> {
             }
         }
         piece.interior.as_mat_mut().copy_from(phi.as_mat());
+        piece.adjoint = None;
+        if harmonic && *has_adjoint == Some(true) {
+            let mut psi = Bundle::<T>::zeros(rows, functions);
+            pattern.for_each_entry(
+                piece.interior_count..piece.nodes.len(),
+                |row, column, place| {
+                    for (function, value) in
+                        piece.boundary.row(row - rows).filter(|_| column < rows)
+                    {
+                        psi.row_mut(column)[function] -= values[place].conjugate() * value;
+                    }
+                },
+            );
+            factored.solve_bundle(Mode::Adjoint, &mut psi)?;
+            piece.adjoint = Some(psi.to_columns());
+        }
         Ok((phi, harmonic))
     }
 }

@@ -53,7 +53,10 @@ impl<T: Scalar> Piece<T> {
 
         let mut element = Bundle::zeros(functions, functions);
         if !harmonic {
-            let (phi, product) = (interior.as_mat(), product.as_mat().subrows(0, interior_rows));
+            let (phi, product) = (
+                self.adjoint.as_ref().map_or(interior.as_mat(), MultiVector::as_mat),
+                product.as_mat().subrows(0, interior_rows),
+            );
             matmul(element.as_mat_mut(), Accum::Replace, phi.adjoint(), product, T::ONE, Par::Seq);
         }
         dispatch!(for (row, at) in (interior_rows..).zip(0..self.boundary.len()) {

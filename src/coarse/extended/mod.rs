@@ -152,7 +152,12 @@ impl<T: Scalar> CoarseBasis<T> for ExtendedBasis<T> {
         };
         let largest = self.pieces.iter().zip(&self.interiors).map(size).max().unwrap_or(0);
         let elements: usize = self.pieces.iter().map(|piece| piece.coarse_rows.len().pow(2)).sum();
-        let bytes = largest * threads.count() + 3 * elements * size_of::<T>();
+        let adjoints = self
+            .pieces
+            .iter()
+            .filter(|it| extension.has_adjoint == Some(true) && it.adjoint.is_none());
+        let adjoints: usize = adjoints.map(|piece| piece.interior.values().len()).sum();
+        let bytes = largest * threads.count() + (3 * elements + adjoints) * size_of::<T>();
         factoring.context.budget.ensure(&pattern.comm, bytes, "the coarse matrix")?;
         let tasks = self.pieces.iter_mut().zip(&self.interiors).zip(subdomains);
         let elements =
@@ -194,12 +199,14 @@ impl<T: Scalar> Transfer<T> for ExtendedBasis<T> {
 
     fn footprint(&self) -> Footprint {
         let bytes = |it: &Piece<T>| size_of_val(it.interior.values()) + it.boundary.bytes();
-        Footprint::read(self.pieces.iter().map(bytes).sum(), 2)
+        let adjoints =
+            self.pieces.iter().flat_map(|it| &it.adjoint).map(|it| size_of_val(it.values()));
+        Footprint::read(self.pieces.iter().map(bytes).sum(), 2) + Footprint::read(adjoints.sum(), 0)
     }
 
     fn restrict(
         &self,
-        _: Mode,
+        mode: Mode,
         x: &MultiVector<T>,
         touched: &mut MultiVector<T>,
         threads: &Threads,
@@ -210,7 +217,7 @@ impl<T: Scalar> Transfer<T> for ExtendedBasis<T> {
         for column in 0..x.columns() {
             let x = x.column(column);
             threads.for_each(shares, |index, share| {
-                pieces[index].restrict(&x[starts[index]..starts[index + 1]], share)
+                pieces[index].restrict(mode, &x[starts[index]..starts[index + 1]], share)
             });
             for (piece, share) in pieces.iter().zip(&*shares) {
                 piece.add_share(share, touched.column_mut(column));
@@ -220,7 +227,7 @@ impl<T: Scalar> Transfer<T> for ExtendedBasis<T> {
 
     fn prolong(
         &self,
-        _: Mode,
+        mode: Mode,
         touched: &MultiVector<T>,
         y: &mut MultiVector<T>,
         threads: &Threads,
@@ -235,8 +242,11 @@ impl<T: Scalar> Transfer<T> for ExtendedBasis<T> {
                 |range, Ragged(y, _)| {
                     let first = starts[range.start];
                     range.for_each(|index| {
-                        pieces[index]
-                            .prolong(c, &mut y[starts[index] - first..starts[index + 1] - first])
+                        pieces[index].prolong(
+                            mode,
+                            c,
+                            &mut y[starts[index] - first..starts[index + 1] - first],
+                        )
                     });
                 },
             );

@@ -8,7 +8,7 @@ use crate::jagged::prefix_sums;
 use crate::linalg::simd::{
     PREFETCH_BYTES, add_multiple, dispatch, dot, prefetch_array, prefetch_past,
 };
-use crate::linalg::{BlockPattern, MultiVector, Rows};
+use crate::linalg::{BlockPattern, Mode, MultiVector, Rows};
 use crate::scalar::Scalar;
 
 /// How many interior rows are prolonged at a time, in a buffer on the stack.
@@ -27,6 +27,8 @@ pub struct Piece<T> {
     pub fields: Vec<u32>,
     /// `Φ_I`, a column for each function.
     pub interior: MultiVector<T>,
+    /// `Ψ_I`, if the restriction has extensions of its own.
+    pub adjoint: Option<MultiVector<T>>,
     /// `Φ_Γ`: in the closure's rows after the interior ones.
     pub boundary: Rows<T>,
 }
@@ -108,6 +110,7 @@ impl<T: Scalar> Piece<T> {
             coarse_rows,
             fields,
             interior: MultiVector::default(),
+            adjoint: None,
             boundary,
         }
     }
@@ -117,16 +120,22 @@ impl<T: Scalar> Piece<T> {
         if self.coarse_rows.is_empty() { &[] } else { &self.nodes[..self.interior_count] }
     }
 
-    /// `Φᴴ x` over the home rows, with which `x` begins.
-    pub fn restrict(&self, x: &[T], share: &mut Share<T>) {
+    /// `Ψ_I` if it `is_left` of the matrix, and else `Φ_I`.
+    pub fn extensions(&self, is_left: bool) -> &MultiVector<T> {
+        self.adjoint.as_ref().filter(|_| is_left).unwrap_or(&self.interior)
+    }
+
+    /// `Ψᴴ x` over the home rows, with which `x` begins. The adjoint `mode` exchanges `Ψ` and `Φ`.
+    pub fn restrict(&self, mode: Mode, x: &[T], share: &mut Share<T>) {
+        let interior = self.extensions(mode == Mode::Forward);
         let (interior_rows, boundary_rows) = self.home_rows.split_at(self.interior.rows());
         prefetch_array(&self.boundary.blocks);
         share.interior.clear();
         share.interior.extend(interior_rows.iter().map(|&row| x[row as usize]));
         share.sums.resize(self.coarse_rows.len(), T::ZERO);
         dispatch!(for (function, sum) in share.sums.iter_mut().enumerate() {
-            prefetch_past(self.interior.column(function), PREFETCH_BYTES);
-            *sum = dot(self.interior.column(function), &share.interior);
+            prefetch_past(interior.column(function), PREFETCH_BYTES);
+            *sum = dot(interior.column(function), &share.interior);
         });
         for (at, &row) in (0..self.boundary.len()).zip(boundary_rows) {
             self.boundary.row(at).for_each(|(function, value)| {
@@ -143,7 +152,8 @@ impl<T: Scalar> Piece<T> {
     }
 
     /// `y = Φ c` in the home rows, given `c` in the rows that the rank touches.
-    pub fn prolong(&self, c: &[T], y: &mut [T]) {
+    pub fn prolong(&self, mode: Mode, c: &[T], y: &mut [T]) {
+        let interior = self.extensions(mode == Mode::Adjoint);
         if self.coarse_rows.is_empty() {
             return self.home_rows.iter().for_each(|&row| y[row as usize] = T::ZERO);
         }
@@ -153,8 +163,8 @@ impl<T: Scalar> Piece<T> {
         for (chunk, rows) in interior_rows.chunks(CHUNK_ROWS).enumerate() {
             let sums = &mut buffer[..rows.len()];
             dispatch!(for (function, &row) in self.coarse_rows.iter().enumerate() {
-                let values = &self.interior.column(function)[chunk * CHUNK_ROWS..][..sums.len()];
-                prefetch_past(values, size_of_val(self.interior.column(function)) as isize);
+                let values = &interior.column(function)[chunk * CHUNK_ROWS..][..sums.len()];
+                prefetch_past(values, size_of_val(interior.column(function)) as isize);
                 add_multiple(sums, c[row as usize], values);
             });
             rows.iter().zip(sums).for_each(|(&row, sum)| y[row as usize] = std::mem::take(sum));

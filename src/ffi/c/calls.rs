@@ -60,6 +60,7 @@ calls! {
     SetGradient "set_gradient"
     SetCoarseBasis "set_coarse_basis"
     SetCurl "set_curl"
+    SetSchurComplement "set_schur_complement"
     SetPartition "set_partition"
     SetRepeatedRows "set_repeated_rows"
     SeemsDefinite "seems_definite"

@@ -52,6 +52,7 @@ pub struct GivenUnknowns {
     /// Of the rows, or of the columns of the `space`.
     pub edges: Option<Vec<Edge>>,
     pub space: Option<GivenSpace>,
+    pub schur_complement: Option<crate::problem::GivenRows>,
 }
 
 #[derive(Default)]

@@ -9,7 +9,7 @@ use super::status::Status;
 use crate::error::{Result, ensure};
 use crate::linalg::MultiVector;
 use crate::problem::{Description, GivenSpace};
-use crate::{DofOrdering, Gradient, Prolongation, Unknowns};
+use crate::{DofOrdering, Gradient, Prolongation, SchurComplement, Unknowns};
 
 /// There are fewer nodes and subdomains than this.
 pub const ANY: usize = i32::MAX as usize;
@@ -59,6 +59,7 @@ impl Handle {
             (None, Some(edges)) => all = all.with_edges(edges),
             (None, None) => {}
         }
+        all.schur_complement = given.schur_complement.clone();
         all.null_space = given.null_space.clone();
         Ok(all.select(
             &rows.owned_rows().collect::<Vec<_>>(),
@@ -263,6 +264,24 @@ fn set_space(
     };
     run(solver, call, |handle| {
         handle.give(|given| &mut given.space, read).map(|()| handle.unknowns.edges = None)
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn unke_set_schur_complement(
+    solver: Option<&mut Handle>,
+    offsets: Integers,
+    columns: Integers,
+    values: Array<f64>,
+) -> Status {
+    let read = |handle: &Handle, rows| {
+        // SAFETY: these are the lengths in the header.
+        let (offsets, columns, values) =
+            unsafe { handle.sparse(rows, [offsets, columns], values) }?;
+        SchurComplement::from_rows(offsets, columns, values).checked(&handle.engine.comm, rows)
+    };
+    run(solver, Call::SetSchurComplement, |handle| {
+        handle.give(|given| &mut given.schur_complement, read)
     })
 }
 

@@ -7,7 +7,7 @@ use crate::error::{Result, error};
 use crate::plan::diagnosis::FieldFacts;
 use crate::plan::method::{Cycle, Space, SubdomainSpace};
 use crate::plan::tree::Topic;
-use crate::plan::{Diagnosis, LevelPlan, Options, Pressure};
+use crate::plan::{Diagnosis, LevelPlan, Options, Pressure, Symmetry};
 
 /// With overlap on one side only, all harmonic functions keep more of their energy.
 const THIN_THRESHOLD: f64 = 0.06;
@@ -41,6 +41,13 @@ pub fn choose_null_spaces(draft: &mut Draft, diagnosis: &Diagnosis) -> Result<()
         draft.because(Topic::NullSpace, "the most that the description of the unknowns gives");
     }
     choose_weights(&mut draft.request, diagnosis);
+    let (values, request) = (diagnosis.values, &mut draft.request);
+    let has_units =
+        !diagnosis.is_scalar() && values.symmetry == Symmetry::Unsymmetric && values.flow.is_none();
+    if has_units && !request.follows_frosch && request.has_subdomain_space() {
+        let reason = "the equations and the unknowns may each have their own units";
+        draft.because(Topic::Restriction, reason).extension.has_adjoint.get_or_insert(true);
+    }
     let of_field = |field: usize| draft.request.field_options().of(field as u32).null_space;
     draft.null_spaces = (0..diagnosis.fields.len()).map(of_field).collect();
     Ok(())

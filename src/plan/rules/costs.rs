@@ -4,12 +4,13 @@
 //! server reads meanwhile, at 10 GB/s. The figures are good to a factor of two.
 
 use super::openness::is_open;
-use crate::aggregation::Restriction;
+use crate::plan::costs::NODE_WORK;
 use crate::plan::diagnosis::FieldFacts;
-use crate::plan::method::{Method, Space};
-use crate::plan::tree::{Check, Topic};
 use crate::plan::values::Symmetry;
-use crate::plan::{Diagnosis, Failed, LevelPlan, Options};
+use crate::plan::{Diagnosis, Options};
+
+/// Up to this many rows, factoring the whole matrix is faster than iterating.
+pub const DIRECT_ROWS: usize = 6000;
 
 /// Where no other method is known, a matrix of so many rows is factored whatever its estimate says.
 /// That errs far upwards unless the pattern is that of a mesh.
@@ -17,14 +18,17 @@ const ATTEMPTED_ROWS: usize = 300_000;
 
 /// Overlapping subdomains cost as much as so many iterations of multigrid, which read so many bytes
 /// for each entry of the matrix. Their own iterations cannot be known before they are set up.
-const SUBDOMAINS: f64 = 165.0;
+pub const SUBDOMAINS: f64 = 165.0;
 const MULTIGRID_ITERATION: f64 = 33.0;
 
-/// Beyond this many iterations, one more set-up of multigrid with a better coarse space pays.
-const WORTH_A_SET_UP: f64 = 40.0;
+/// A smoother alone leaves multigrid untried, which as a rule takes no more than this.
+pub const FIRST_MULTIGRID: f64 = 30.0;
 
-/// A near null vector that so many set-ups have not found is not what is missing.
-const MOST_PASSES: usize = 3;
+/// Counted work is good to this factor, so a change must promise as much.
+pub const DOUBT: f64 = 2.0;
+
+/// A matrix of up to so many rows is factored in a few milliseconds, whatever it is.
+const TINY_ROWS: usize = 3000;
 
 /// Subdomains may fail in turn, and a factor cannot. So it is taken even if it costs this much more, and
 /// twice that where their coarse space would lack the rotations too.
@@ -33,7 +37,7 @@ const CERTAINTY: f64 = 1.5;
 /// The entries of a factor, over the root of the product of the rows, the entries and the cross-section.
 const FILL: f64 = 1.25;
 
-/// The ordering, which one rank finds: for each node and each row of the cross-section, within these
+/// The ordering on one rank: for each node and each row of the cross-section, within these
 /// bounds for each node.
 const ORDERING: f64 = 40.0;
 const ORDERING_BOUNDS: [f64; 2] = [2e4, 1e5];
@@ -47,64 +51,57 @@ const SUBSTITUTION: f64 = 20.0;
 /// A front has one rank, so those near the root keep more ranks than these from helping much.
 const FACTORING_RANKS: usize = 4;
 
-/// A plan that is set up, and how it is used.
-#[derive(Clone, Copy)]
-pub struct Standing<'a> {
-    pub request: &'a Options,
-    pub diagnosis: &'a Diagnosis,
-    pub plan: &'a LevelPlan,
-    /// Of one application and one product with the matrix.
-    pub iteration: f64,
-    /// The right-hand sides that are yet to be solved for.
-    pub solves: usize,
+pub fn multigrid_iteration(diagnosis: &Diagnosis) -> f64 {
+    (MULTIGRID_ITERATION * diagnosis.entries as f64 + NODE_WORK * diagnosis.nodes as f64)
+        / diagnosis.ranks as f64
 }
 
-impl Standing<'_> {
-    /// Why each other plan that takes less than so much `work` would take over, the best first. The size
-    /// of a [`cross_section`](crate::plan::cross_section) is asked for only if it can change the answer.
-    pub fn alternatives(self, work: f64, cross_section: impl FnOnce() -> usize) -> Vec<Failed> {
-        let Self { request, diagnosis, plan, iteration, solves } = self;
-        if !next_is_allowed(request, diagnosis, plan) {
-            return Vec::new();
-        }
-        let subdomains = match plan.method.is_algebraic_multigrid() {
-            true => subdomains(iteration, solves),
-            false => f64::INFINITY,
-        };
-        let pays = |section| {
-            factoring(diagnosis, section, solves) < work.min(certainty(diagnosis) * subdomains)
-        };
-        let factors = !request.is_part && pays(least_section(diagnosis)) && pays(cross_section());
-        let others =
-            [factors.then_some(Failed::Speed), (subdomains < work).then_some(Failed::Multigrid)];
-        others.into_iter().flatten().collect()
-    }
+/// Whether the theory vouches for one solve with it: a scalar M-matrix.
+pub fn is_plain_diffusion(request: &Options, diagnosis: &Diagnosis) -> bool {
+    let values = diagnosis.values;
+    diagnosis.is_scalar()
+        && values.symmetry == Symmetry::Symmetric
+        && !(values.has_mixed_signs || values.misses_constant || values.has_varying_null_space)
+        && request.expected_solves == 1
 }
 
-/// Their work, where an `iteration` of multigrid takes so much. Half of it is the set-up.
-fn subdomains(iteration: f64, solves: usize) -> f64 {
-    SUBDOMAINS * iteration * (1 + solves) as f64 / 2.0
+/// Whether it is small enough for a direct solve, but multigrid is certain to work too.
+pub fn is_small_but_plain(request: &Options, diagnosis: &Diagnosis) -> bool {
+    (TINY_ROWS..=DIRECT_ROWS).contains(&diagnosis.rows)
+        && !request.is_part
+        && !diagnosis.is_complex
+        && is_open(request, diagnosis)
+        && is_plain_diffusion(request, diagnosis)
 }
 
-fn certainty(diagnosis: &Diagnosis) -> f64 {
+/// Whether multigrid is then the faster of the two. At that size an ordering costs little.
+pub fn is_slow_to_factor(request: &Options, diagnosis: &Diagnosis) -> bool {
+    is_small_but_plain(request, diagnosis)
+        && SMALL_FRONTS * fill(diagnosis, diagnosis.cross_section)
+            > DOUBT * FIRST_MULTIGRID * MULTIGRID_ITERATION * diagnosis.entries as f64
+}
+
+/// For so many `solves`, if one takes this `work`. Half of that is the set-up.
+pub fn repeated(work: f64, solves: usize) -> f64 {
+    work * (1 + solves) as f64 / 2.0
+}
+
+pub fn certainty(diagnosis: &Diagnosis) -> f64 {
     let is_known = |it: &FieldFacts| it.dofs <= 1 || it.has_null_space || it.dimension == it.dofs;
     CERTAINTY * if diagnosis.fields.iter().all(is_known) { 1.0 } else { 2.0 }
 }
 
-/// Whether another plan may follow this one.
-pub fn next_is_allowed(request: &Options, diagnosis: &Diagnosis, plan: &LevelPlan) -> bool {
-    is_open(request, diagnosis)
-        && !request.splits()
-        && !plan.is_whole()
-        && !matches!(plan.check, Some(Check::Progress(_)))
-        && diagnosis.failed != Failed::Memory
-}
-
 /// Whether factoring the whole matrix is likely to be faster than overlapping subdomains.
 pub fn factoring_beats_subdomains(diagnosis: &Diagnosis, solves: usize) -> bool {
-    let iteration = MULTIGRID_ITERATION * diagnosis.entries as f64 / diagnosis.ranks as f64;
+    let values = diagnosis.values;
+    // Their coarse space would hold nothing that the matrix has any use for.
+    let stall = diagnosis.is_scalar()
+        && values.ignores_constant
+        && values.symmetry == Symmetry::Symmetric
+        && diagnosis.given_modes == 0;
+    let iterations = if stall { f64::INFINITY } else { SUBDOMAINS };
     factoring(diagnosis, diagnosis.cross_section, solves)
-        < certainty(diagnosis) * subdomains(iteration, solves)
+        < certainty(diagnosis) * repeated(iterations * multigrid_iteration(diagnosis), solves)
 }
 
 /// Whether the whole matrix is worth an attempt to factor it, where nothing else works.
@@ -129,7 +126,8 @@ pub(super) fn factoring(diagnosis: &Diagnosis, section: usize, solves: usize) ->
     }
     let ordering = (ORDERING * section as f64).clamp(ORDERING_BOUNDS[0], ORDERING_BOUNDS[1]);
     let fronts = triangles * (SMALL_FRONTS + width * LARGE_FRONTS * section as f64);
-    ordering * nodes as f64 + width * fill * (fronts + solves as f64 * SUBSTITUTION) / helpers
+    ordering * nodes as f64 / helpers.sqrt()
+        + width * fill * (fronts + solves as f64 * SUBSTITUTION) / helpers
 }
 
 /// The entries of a factor. In a dissection, a row has about as many as the root of a cross-section
@@ -145,37 +143,4 @@ pub fn factor_bytes(diagnosis: &Diagnosis, subdomains: usize) -> usize {
     let factors = fill(diagnosis, cross_section) / (subdomains as f64).cbrt();
     let numbers = 3.0 * (factors + 2.0 * entries as f64);
     numbers as usize * if is_complex { 8 } else { 4 } / ranks.min(FACTORING_RANKS.max(subdomains))
-}
-
-/// How a set-up is to be mended after its trial.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Remedy {
-    /// What it has built leads to the next attempt.
-    Refine,
-    Rebuild,
-}
-
-/// Whether [`remedy`] has another pass for it, so that its trial need not be sure.
-pub fn may_refine(plan: &LevelPlan) -> bool {
-    matches!(plan.method, Method::Rescaled { passes, .. } if passes < MOST_PASSES)
-}
-
-/// Changes the `plan` if another coarse space promises far fewer than so many `iterations`.
-pub fn remedy(iterations: f64, plan: &mut LevelPlan, request: &Options) -> Option<Remedy> {
-    let may_refine = may_refine(plan);
-    match &mut plan.method {
-        _ if iterations <= WORTH_A_SET_UP => None,
-        Method::Rescaled { passes, .. } if may_refine => {
-            *passes += 1;
-            Some(Remedy::Refine)
-        }
-        // Aggregates follow an anisotropy, and the vertices do not.
-        Method::Cycle(cycle) if cycle.spaces == [Space::LinearElements] => {
-            cycle.spaces[0] =
-                Space::Aggregates(request.restriction.unwrap_or(Restriction::Smoothed));
-            plan.reasons.give(Topic::CoarseSpace, "the linear elements left too much in a trial");
-            Some(Remedy::Rebuild)
-        }
-        _ => None,
-    }
 }

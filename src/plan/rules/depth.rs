@@ -1,11 +1,11 @@
 //! What kind of level comes next.
 
 use super::coarse_space::choose_weights;
+use super::costs::DIRECT_ROWS as SMALL_ROWS;
 use super::draft::{Draft, Planned};
 use super::multigrid::choose_transfers;
 use super::smoother::{choose_combine, may_sum};
 use super::splitting::by_fields;
-use super::subdomains::DIRECT_ROWS as SMALL_ROWS;
 use crate::coarse::{CoarseSpace, Extension};
 use crate::decomposition::{FirstLayer, Subdomains};
 use crate::error::{Result, ensure};
@@ -64,7 +64,7 @@ pub fn coarser_level(
     problem: CoarseProblem,
     diagnosis: &Diagnosis,
 ) -> Result<Planned> {
-    let above = fine.settled(request);
+    let above = Options { has_patches: None, ..fine.settled(request) };
     if let Some(planned) = hosted(fine, &above, problem, diagnosis) {
         return Ok(planned);
     }
@@ -278,7 +278,7 @@ fn inherited(above: &Options) -> Options {
             wider => wider,
         }),
         levels: None,
-        extension: Extension::default(),
+        extension: Extension { has_adjoint: above.extension.has_adjoint, ..Extension::default() },
         ..above.clone()
     };
     // Coarse levels have no Neumann matrices, and GenEO's threshold is on another scale.

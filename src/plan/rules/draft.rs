@@ -8,7 +8,7 @@ use crate::plan::method::{
     Cycle, LocalSolves, Method, Order, Schedule, Smoother, Space, SubdomainSpace,
 };
 use crate::plan::tree::{Check, Cost, Division, Overlap, Reasons, Topic};
-use crate::plan::{Combine, LevelCombination, LevelPlan, LevelSize, Options};
+use crate::plan::{Candidate, Combine, LevelCombination, LevelPlan, LevelSize, Options};
 use crate::problem::Cut;
 
 /// Nodes that are given in a poor order are sorted into groups of about this many rows.
@@ -20,6 +20,7 @@ pub struct Draft {
     /// With the nodes for its subdomains.
     pub size: LevelSize,
     pub null_spaces: Vec<NullSpace>,
+    pub candidate: Option<Candidate>,
     pub check: Option<Check>,
     pub reasons: Reasons,
 }
@@ -34,7 +35,7 @@ pub struct Planned {
 impl Draft {
     pub fn new(request: Options, cut: Cut, rows: usize, nodes: usize) -> Self {
         let (size, reasons) = (LevelSize { rows, subdomains: nodes }, Reasons::default());
-        Self { request, cut, size, null_spaces: Vec::new(), check: None, reasons }
+        Self { request, cut, size, null_spaces: Vec::new(), candidate: None, check: None, reasons }
     }
 
     /// Records a reason, and returns the request for the choice to be made in.
@@ -88,12 +89,14 @@ impl Draft {
 
     /// For a `method` that needs no subdomains.
     pub fn into_method(self, method: Method) -> Planned {
-        let Self { request, cut, size, null_spaces, check, reasons } = self;
+        let Self { request, cut, size, null_spaces, candidate, check, reasons } = self;
         let plan = LevelPlan {
             division: Division { cut, parts: Subdomains::Size(GROUP_ROWS), overlap: None },
             method,
             null_spaces,
             visits: 1,
+            has_patches: request.has_patches == Some(true),
+            candidate,
             reuse: request.reuse,
             check,
             reasons,

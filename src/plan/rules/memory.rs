@@ -64,6 +64,6 @@ impl Extent {
 
 /// What has failed if memory runs out, provided that a leaner plan may be tried.
 pub fn after_shortage(request: &Options, diagnosis: &Diagnosis) -> Option<Failed> {
-    let is_early = matches!(diagnosis.failed, Failed::Nothing | Failed::Multigrid);
+    let is_early = matches!(diagnosis.failed, Failed::Nothing | Failed::Candidates(_));
     (is_early && is_open(request, diagnosis) && !request.splits()).then_some(Failed::Memory)
 }

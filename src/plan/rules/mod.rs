@@ -9,6 +9,7 @@
 //! | [`for_values`] | the values on them | their coarse space, and the order of the cycle |
 //! | [`remedy`], [`Standing::alternatives`] | some iterations | whether it is mended, or another plan takes over |
 
+mod candidates;
 mod coarse_space;
 mod costs;
 mod depth;
@@ -16,29 +17,35 @@ mod draft;
 mod memory;
 mod multigrid;
 mod openness;
+mod remedies;
 mod smoother;
 mod splitting;
+mod standing;
 mod subdomains;
 #[cfg(test)]
 mod tests;
 mod waves;
 
+pub use candidates::regroupings;
 pub use coarse_space::{choose_slopes, for_pressures, for_values, may_be_spectral};
-pub use costs::{Remedy, Standing, may_refine, remedy};
+pub use costs::DOUBT;
 pub use depth::{CoarseProblem, coarser_level};
 use draft::Draft;
 pub use draft::Planned;
 pub use memory::{Extent, after_shortage};
-pub use multigrid::for_geometry;
+pub use multigrid::{for_geometry, trial};
+pub use remedies::{Remedy, for_patches, may_refine, remedy};
 pub use smoother::for_subdomains;
 pub use splitting::for_part;
+pub use standing::Standing;
 #[cfg(feature = "bridge")]
 pub use subdomains::may_cut_cells;
 pub use subdomains::{automatic_subdomains, next_failure};
 
 use super::diagnosis::Given;
-use super::{Diagnosis, Options};
+use super::{Check, Diagnosis, LevelPlan, Options, Symmetry};
 use crate::error::{Result, ensure};
+use crate::krylov::KrylovMethod;
 
 /// # Errors
 /// If the request needs what the problem lacks.
@@ -49,13 +56,20 @@ pub fn finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<Planned>
         diagnosis.rows,
         diagnosis.nodes,
     );
-    if let Some(method) = splitting::choose(&mut draft, diagnosis)? {
+    let candidate = candidates::next(request, diagnosis, diagnosis.failed.tried())
+        .filter(|_| !request.splits());
+    draft.candidate = candidate.map(|it| it.0);
+    if let Some(method) = splitting::choose(&mut draft, diagnosis, candidate)? {
         return Ok(draft.into_method(method));
     }
-    match multigrid::objection(request, diagnosis) {
-        None => multigrid::choose(&mut draft, diagnosis),
-        Some(_) if request.aggregates() || !openness::is_open(request, diagnosis) => {}
-        Some(objection) => draft.reasons.passed_over.push(("algebraic multigrid", objection)),
+    match candidate {
+        Some((candidate, reason)) => multigrid::choose(&mut draft, diagnosis, candidate, reason),
+        None if request.aggregates() || !openness::is_open(request, diagnosis) => {}
+        None => {
+            let objection =
+                multigrid::objection(request, diagnosis).unwrap_or("it failed on this matrix");
+            draft.reasons.passed_over.push(("algebraic multigrid", objection));
+        }
     }
     ensure!(
         draft.request.smoother() == super::SmootherKind::Subdomains
@@ -76,19 +90,28 @@ pub fn finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<Planned>
     multigrid::rescaled(subdomains::as_large_direct_solve(draft, diagnosis), diagnosis)
 }
 
-/// Whether the uncoupled components of a field are best taken as scalars, of which this is the
-/// `diagnosis`. Aggregates then follow each on its own, but subdomains would need a constant for each.
-pub fn takes_apart(request: &Options, diagnosis: &Diagnosis) -> bool {
-    let suits = |Planned { plan, .. }| {
-        plan.method.is_algebraic_multigrid() && plan.division.overlap.is_none()
-    };
-    finest_level(request, diagnosis).is_ok_and(suits)
+/// Whether the finest level is to have the regrouped nodes of which this is the `diagnosis`.
+pub fn regroups(request: &Options, diagnosis: &Diagnosis) -> bool {
+    finest_level(request, diagnosis)
+        .is_ok_and(|it| candidates::suits_regrouping(request, diagnosis, &it))
 }
 
 /// Whether [`Diagnosis::cross_section`] can change the plan. It takes a search through the whole graph.
 pub fn needs_cross_section(request: &Options, diagnosis: &Diagnosis) -> bool {
     subdomains::needs_cross_section(request, diagnosis)
-        && multigrid::objection(request, diagnosis).is_some()
+        && candidates::next(request, diagnosis, diagnosis.failed.tried()).is_none()
+        || costs::is_small_but_plain(request, diagnosis)
+}
+
+/// Whether CG is worth trying with this `plan`. A factor needs too few steps for it to matter.
+pub fn suits_cg(request: &Options, diagnosis: &Diagnosis, plan: &LevelPlan) -> bool {
+    diagnosis.values.symmetry == Symmetry::Symmetric
+        && !(diagnosis.is_complex
+            || diagnosis.values.has_zero_diagonal
+            || request.needs_flexible_krylov())
+        && plan.check != Some(Check::Rate(KrylovMethod::Gmres))
+        && plan.is_symmetric()
+        && !plan.is_whole()
 }
 
 /// How many threads a rank has, and why.

@@ -1,9 +1,9 @@
 //! When the method is algebraic multigrid, and how that is set up.
 
-use super::costs::may_factor;
+use super::costs::{DIRECT_ROWS, is_plain_diffusion, is_slow_to_factor, may_factor};
 use super::draft::{Draft, GROUP_ROWS, Planned};
 use super::openness::is_open;
-use super::subdomains::{DIRECT_ROWS, shared_boxes};
+use super::subdomains::shared_boxes;
 use crate::aggregation::{Restriction, has_fast_kernels};
 use crate::coarse::{CoarseSpace, NullSpace};
 use crate::decomposition::Subdomains;
@@ -11,7 +11,9 @@ use crate::error::{Result, ensure};
 use crate::krylov::KrylovMethod;
 use crate::plan::tree::{Check, Topic};
 use crate::plan::values::Symmetry;
-use crate::plan::{Combine, Diagnosis, Failed, LevelCombination, Method, Options};
+use crate::plan::{
+    Candidate, Combine, Diagnosis, Failed, LevelCombination, Method, Options, SmootherKind,
+};
 use crate::problem::Cut;
 
 /// Why the plan may not do without overlapping subdomains, whatever the equations are.
@@ -24,12 +26,15 @@ pub fn insists_on_subdomains(request: &Options, diagnosis: &Diagnosis) -> Option
         || request.next_level.is_some() && !request.composition.is_listed;
     match diagnosis.failed {
         _ if sets_schwarz_option => Some("the options or the input ask for something else"),
-        _ if diagnosis.rows <= DIRECT_ROWS => Some("the matrix is small"),
+        _ if diagnosis.rows <= DIRECT_ROWS && !is_slow_to_factor(request, diagnosis) => {
+            Some("the matrix is small")
+        }
         Failed::Speed => Some("iterating would take more work than a direct solve"),
-        Failed::Multigrid | Failed::Subdomains => Some("it failed on this matrix"),
-        Failed::Nothing | Failed::Memory => (diagnosis.repairs.is_irregular
-            && may_factor(diagnosis))
-        .then_some("the pattern is not that of a mesh"),
+        Failed::Subdomains => Some("it failed on this matrix"),
+        Failed::Nothing | Failed::Candidates(_) | Failed::Memory => {
+            (diagnosis.repairs.is_irregular && may_factor(diagnosis))
+                .then_some("the pattern is not that of a mesh")
+        }
     }
 }
 
@@ -45,11 +50,17 @@ pub fn objection(request: &Options, diagnosis: &Diagnosis) -> Option<&'static st
         }
         None => Some("the nodes are not all of one field and one common size"),
         // Under CG, only a strong preconditioner gets away with a matrix that is not symmetric.
-        Some((1, _)) => (is_unsymmetric && request.combine == Combine::Symmetric)
-            .then_some("the matrix is unsymmetric, and is to be solved by CG"),
-        Some(_) if is_unsymmetric => Some("it is an unsymmetric system of equations"),
-        Some(_) if diagnosis.failed == Failed::Memory => None,
-        Some((size, modes)) if modes <= size && !diagnosis.fields[0].has_null_space => {
+        Some(_) if is_unsymmetric && request.combine == Combine::Symmetric => {
+            Some("the matrix is unsymmetric, and is to be solved by CG")
+        }
+        Some((size, _))
+            if size == 1 || diagnosis.is_coupled() || diagnosis.failed == Failed::Memory =>
+        {
+            None
+        }
+        Some((size @ (2 | 3 | 6), modes))
+            if modes <= size && !diagnosis.fields[0].has_null_space =>
+        {
             Some("the near null space is not known")
         }
         Some(_) => values.is_incompressible.then_some("the solid is nearly incompressible"),
@@ -62,6 +73,10 @@ fn shape(request: &Options, diagnosis: &Diagnosis) -> Option<(usize, usize)> {
     let modes = match request.field_options().of(0).null_space {
         _ if field.dofs == 1 => 1,
         NullSpace::Automatic | NullSpace::Given if field.has_null_space => diagnosis.given_modes,
+        NullSpace::Automatic if diagnosis.regrouping.is_some() => field.dofs,
+        NullSpace::Automatic if diagnosis.is_coupled() && field.dofs != field.dimension => {
+            field.dofs
+        }
         NullSpace::Automatic | NullSpace::RigidBody if field.dofs == field.dimension => {
             field.dofs * (field.dofs + 1) / 2
         }
@@ -104,9 +119,38 @@ pub fn cut_in_order(diagnosis: &Diagnosis) -> Cut {
     }
 }
 
-/// For a request that leaves the method open, and has met no [`objection`].
-pub fn choose(draft: &mut Draft, diagnosis: &Diagnosis) {
+/// How a method is to be tried on this matrix.
+pub fn trial(diagnosis: &Diagnosis) -> Check {
+    let is_definite =
+        diagnosis.values.symmetry == Symmetry::Symmetric && !diagnosis.values.has_both_signs;
+    Check::Rate(if is_definite { KrylovMethod::Cg } else { KrylovMethod::Gmres })
+}
+
+/// For a `candidate` that is a smoother on nodes, with or without aggregates.
+pub fn choose(
+    draft: &mut Draft,
+    diagnosis: &Diagnosis,
+    candidate: Candidate,
+    reason: &'static str,
+) {
     let values = diagnosis.values;
+    let is_short = diagnosis.failed == Failed::Memory;
+    draft.check = Some(trial(diagnosis))
+        .filter(|_| !is_short && !is_plain_diffusion(&draft.request, diagnosis));
+    let request = draft.because(
+        Topic::Smoother,
+        if is_short { "the factors of subdomains do not fit in memory" } else { reason },
+    );
+    if candidate == Candidate::Smoother {
+        let is_plain = diagnosis.is_scalar() || values.symmetry == Symmetry::Symmetric;
+        request.composition.smoother =
+            Some(if is_plain { SmootherKind::GaussSeidel } else { SmootherKind::Ilu });
+        request.levels = Some(1);
+        return;
+    }
+    if candidate == Candidate::IluMultigrid {
+        request.composition.smoother = Some(SmootherKind::Ilu);
+    }
     let is_scaled = values.hides_symmetry
         || match diagnosis.given_modes * usize::from(diagnosis.fields[0].has_null_space) {
             0 => values.misses_constant && values.symmetry == Symmetry::Symmetric,
@@ -117,24 +161,7 @@ pub fn choose(draft: &mut Draft, diagnosis: &Diagnosis) {
             "as the rows and columns are scaled, the constant is not their smoothest vector";
         draft.because(Topic::Scaling, reason).scaling_passes.get_or_insert(1);
     }
-    if diagnosis.failed == Failed::Memory {
-        draft.because(Topic::Smoother, "the factors of subdomains do not fit in memory");
-    } else {
-        draft.because(
-            Topic::Smoother,
-            "it leaves little but the near null space, and needs no factors",
-        );
-        // The theory vouches for one solve with an M-matrix.
-        let is_safe = diagnosis.is_scalar()
-            && !(values.has_mixed_signs || values.misses_constant || values.has_varying_null_space)
-            && draft.request.expected_solves == 1;
-        draft.check = match values.symmetry {
-            Symmetry::Symmetric if is_safe => None,
-            Symmetry::Symmetric => Some(Check::Rate(KrylovMethod::Cg)),
-            _ => Some(Check::Rate(KrylovMethod::Gmres)),
-        };
-    }
-    let recovers = may_recover(diagnosis) && diagnosis.failed != Failed::Memory;
+    let recovers = may_recover(diagnosis) && !is_short && !diagnosis.is_coupled();
     let request = draft.because(
         Topic::CoarseSpace,
         "a smoother that reaches only the neighbours needs a rich one",
@@ -147,6 +174,9 @@ pub fn choose(draft: &mut Draft, diagnosis: &Diagnosis) {
                 && !(facts.has_null_space && values.has_varying_null_space) =>
             {
                 field.null_space = NullSpace::Constants;
+            }
+            NullSpace::Automatic if diagnosis.regrouping.is_some() => {
+                field.null_space = NullSpace::Constants
             }
             NullSpace::Automatic
                 if recovers && !facts.has_null_space && facts.dimension != facts.dofs =>

@@ -1,50 +1,55 @@
 //! When the problem is split into parts that each get a plan of their own.
 
+use super::candidates::{MOST_MIXING, by_blocks};
 use super::draft::Draft;
-use super::multigrid::insists_on_subdomains;
-use super::subdomains::CHEAP_ROWS;
+use super::multigrid::{insists_on_subdomains, trial};
 use crate::coarse::NullSpace;
 use crate::decomposition::Subdomains;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, error};
+use crate::krylov::KrylovMethod;
 use crate::plan::composition::{PartRequest, Schur, Shape};
-use crate::plan::diagnosis::{Given, SpaceKind};
+use crate::plan::diagnosis::{FieldFacts, Given, SpaceKind};
+use crate::plan::flow::Flow;
 use crate::plan::method::{
     Block, Blocks, Cycle, Method, Order, Pivot, Schedule, Selection, Smoother, Space,
 };
 use crate::plan::tree::{Check, Topic};
-use crate::plan::values::NEARLY_SYMMETRIC;
-use crate::plan::{Combine, Diagnosis, Options, Splitting};
 
-/// Beyond these the Schur complement is too poor, and monolithic subdomains are faster. A symmetric
-/// gradient mixes about 0.27, and a dominant grad-div term over 0.5.
-const MOST_CONVECTION: f64 = 0.9;
-const MOST_MIXING: f64 = 0.4;
+use crate::plan::{
+    Candidate, Combine, Constraints, Diagnosis, Failed, Options, SmootherKind, Splitting, Symmetry,
+};
 
-/// `None` if the problem stays whole.
+/// Components that are mixed by less than this share are solved for apart.
+const COUPLED: f64 = 0.1;
+
+/// What the request or else the `candidate` asks for. `None` if the problem stays whole.
 ///
 /// # Errors
 /// If a splitting is requested that the problem does not have.
-pub fn choose(draft: &mut Draft, diagnosis: &Diagnosis) -> Result<Option<Method>> {
-    let method = match draft.request.splitting {
+pub fn choose(
+    draft: &mut Draft,
+    diagnosis: &Diagnosis,
+    candidate: Option<(Candidate, &'static str)>,
+) -> Result<Option<Method>> {
+    let method = match (candidate, draft.request.splitting) {
         _ if draft.request.composition.is_by_fields => by_fields(draft, diagnosis)?,
-        Some(Splitting::None) => return Ok(None),
-        Some(splitting) => composed(splitting, draft, diagnosis)?,
-        None if insists_on_subdomains(&draft.request, diagnosis).is_some() => return Ok(None),
-        None => match recognized(&draft.request, diagnosis) {
-            Ok((splitting, reason)) => {
-                draft.because(Topic::Splitting, reason);
-                draft.check =
-                    (splitting == Splitting::AuxiliarySpaces).then_some(Check::Definiteness);
-                composed(splitting, draft, diagnosis)?
-            }
-            Err(objection) => {
+        (Some((Candidate::Split(splitting), reason)), _) => {
+            draft.because(Topic::Splitting, reason);
+            draft.check = check(splitting, diagnosis);
+            composed(splitting, draft, diagnosis)?
+        }
+        (_, Some(Splitting::None)) => return Ok(None),
+        (_, Some(splitting)) => composed(splitting, draft, diagnosis)?,
+        (_, None) => {
+            if insists_on_subdomains(&draft.request, diagnosis).is_none() {
+                let objection = by_blocks(&draft.request, diagnosis).err().flatten();
                 draft
                     .reasons
                     .passed_over
                     .extend(objection.map(|it| ("a block preconditioner", it)));
-                return Ok(None);
             }
-        },
+            return Ok(None);
+        }
     };
     ensure!(
         !matches!(diagnosis.given, Given::Overlap(_)),
@@ -54,52 +59,23 @@ pub fn choose(draft: &mut Draft, diagnosis: &Diagnosis) -> Result<Option<Method>
     Ok(Some(method))
 }
 
-/// The splitting that suits the problem, and why. Else what speaks against one for a saddle point.
-fn recognized(
-    request: &Options,
-    diagnosis: &Diagnosis,
-) -> Result<(Splitting, &'static str), Option<&'static str>> {
-    let values = diagnosis.values;
-    let convects = values.flow.is_some_and(|flow| flow.convection > NEARLY_SYMMETRIC);
-    match values.flow {
-        _ if !values.has_zero_diagonal && diagnosis.space == Some(SpaceKind::Curls) => {
-            Ok((Splitting::FaceSpaces, "a sweep over faces leaves curls and smooth fields"))
+/// Plain flows, and given spaces for a definite matrix, have no trial of the whole. Their parts have their own.
+fn check(splitting: Splitting, diagnosis: &Diagnosis) -> Option<Check> {
+    let is_plain =
+        diagnosis.values.flow.is_none_or(|flow| !flow.is_stabilized && flow.mixing < MOST_MIXING);
+    match splitting {
+        Splitting::AuxiliarySpaces | Splitting::FaceSpaces => Some(Check::Definiteness),
+        Splitting::CoarseBasis if diagnosis.space == Some(SpaceKind::CoarseEdges) => {
+            Some(Check::Definiteness)
         }
-        _ if !values.has_zero_diagonal && diagnosis.space.is_some() => {
-            Ok((Splitting::CoarseBasis, "it is given, and costs nothing to find"))
-        }
-        _ if !values.has_zero_diagonal && diagnosis.has_gradient && diagnosis.is_scalar() => Ok((
-            Splitting::AuxiliarySpaces,
-            "a sweep over edges leaves gradients and smooth fields",
-        )),
-        _ if !values.has_zero_diagonal => Err(None),
-        _ if diagnosis.is_complex => Err(Some("the matrix is complex")),
-        _ if request.combine == Combine::Symmetric => {
-            Err(Some("a triangle is not symmetric, as CG needs"))
-        }
-        Some(flow) if flow.convection >= MOST_CONVECTION => {
-            Err(Some("convection spoils its Schur complement"))
-        }
-        Some(flow) if flow.mixing >= MOST_MIXING => {
-            Err(Some("the components of the velocity are strongly coupled"))
-        }
-        Some(_)
-            if convects && !diagnosis.has_one_field() && diagnosis.compact_rows <= CHEAP_ROWS =>
-        {
-            Err(Some(
-                "in a plane, subdomains cost little more to set up, and convection hardly slows them",
-            ))
-        }
-        Some(_) if convects => Ok((
-            Splitting::Commutator,
-            "the zeros on the diagonal are pressures, and the flow convects",
-        )),
-        Some(_) => Ok((Splitting::Viscous, "the zeros on the diagonal are pressures")),
-        None if values.has_few_constraints => Ok((
-            Splitting::AugmentedLagrangian,
-            "the zeros on the diagonal are multipliers, whose constraints can become springs",
-        )),
-        None => Err(Some("the zeros on the diagonal are neither pressures nor a few multipliers")),
+        Splitting::GivenSchur => None,
+        _ if diagnosis.failed == Failed::Memory => None,
+        Splitting::LowestOrder | Splitting::TwoStages => Some(trial(diagnosis)),
+        Splitting::CoarseBasis => (diagnosis.values.symmetry == Symmetry::Unsymmetric
+            || diagnosis.is_complex
+            || diagnosis.values.has_mostly_negative_sums)
+            .then_some(Check::Rate(KrylovMethod::Gmres)),
+        _ => (!is_plain).then_some(Check::Rate(KrylovMethod::Gmres)),
     }
 }
 
@@ -111,36 +87,85 @@ fn composed(splitting: Splitting, draft: &mut Draft, diagnosis: &Diagnosis) -> R
     (request.splitting, request.subdomains) = (Some(splitting), Subdomains::Size(1));
     let steps = request.composition.smoothing_steps;
     let block = |name: &str, rows, pivot| Block { name: name.into(), rows, pivot };
+    let pressures = diagnosis.last_block().filter(|_| splitting == Splitting::GivenSchur);
+    let otherwise = Flow {
+        pressures: pressures.unwrap_or_default(),
+        has_fixed_rows: pressures.is_some(),
+        ..Flow::default()
+    };
+    let facts = diagnosis.values.flow.unwrap_or(otherwise);
     let flow = |schur| {
-        let velocity = block("velocity", Selection::WithDiagonal, Pivot::Components);
-        let pressure = block("pressure", Selection::WithoutDiagonal, Pivot::Schur(schur));
-        Method::Blocks(Blocks { shape: Shape::Upper, blocks: vec![velocity, pressure] })
+        let is_apart = schur == Schur::Commutator || facts.mixing > 0.0 && facts.mixing < COUPLED;
+        let pivot = if is_apart { Pivot::Components } else { Pivot::Own };
+        let velocity = block("velocity", Selection::Others, pivot);
+        let pressure =
+            block("pressure", Selection::Constraints(facts.pressures), Pivot::Schur(schur));
+        let fixed = block("boundary values", Selection::Fixed(facts.pressures), Pivot::Diagonal);
+        let blocks =
+            [velocity, pressure].into_iter().chain(facts.has_fixed_rows.then_some(fixed)).collect();
+        Method::Blocks(Blocks { shape: Shape::Upper, blocks })
+    };
+    let cycle = |smoother, space, order| {
+        Method::Cycle(Cycle { smoother, spaces: vec![space], schedule: Schedule { order, steps } })
+    };
+    let of_solid = |field: FieldFacts| match field {
+        _ if field.has_null_space => NullSpace::Given,
+        _ if field.dofs > 1 && field.dofs == field.dimension => NullSpace::RigidBody,
+        _ => NullSpace::Constants,
+    };
+    let has_solid = matches!(splitting, Splitting::LowestOrder | Splitting::CoarseBasis)
+        && diagnosis.has_one_field();
+    draft.null_spaces = match splitting {
+        Splitting::Viscous | Splitting::GivenSchur => passed_on(diagnosis),
+        _ => Vec::from_iter(has_solid.then(|| of_solid(diagnosis.fields[0]))),
     };
     Ok(match splitting {
+        Splitting::Porous => flow(Schur::Diagonal),
         Splitting::Viscous => flow(Schur::Viscous),
         Splitting::Commutator => flow(Schur::Commutator),
+        Splitting::GivenSchur => {
+            ensure!(
+                pressures.is_some(),
+                Input,
+                "a Schur complement needs the fields, since the matrix shows no pressures"
+            );
+            flow(Schur::Given)
+        }
         // For `[0 D; G K]`, the second pivot is `K + G W D`, in which the constraints are springs.
         // Redundant ones do no harm, and nor does a `K` that floats without them.
         Splitting::AugmentedLagrangian => {
-            let multipliers =
-                block("multipliers", Selection::WithoutDiagonal, Pivot::SchurDiagonal);
-            let unknowns =
-                block("unknowns", Selection::WithDiagonal, Pivot::Schur(Schur::Diagonal));
+            let multipliers = block(
+                "multipliers",
+                Selection::Constraints(Constraints::WithoutDiagonal),
+                Pivot::SchurDiagonal,
+            );
+            let unknowns = block("unknowns", Selection::Others, Pivot::Schur(Schur::Diagonal));
             Method::Blocks(Blocks { shape: Shape::Full, blocks: vec![multipliers, unknowns] })
         }
         Splitting::CoarseBasis if diagnosis.space == Some(SpaceKind::Coarse) => {
-            let schedule = Schedule { order: Order::BetweenHalves, steps };
-            let field = diagnosis.fields[0];
-            draft.null_spaces = Vec::from_iter(diagnosis.has_one_field().then_some(match field {
-                _ if field.has_null_space => NullSpace::Given,
-                _ if field.dofs > 1 && field.dofs == field.dimension => NullSpace::RigidBody,
-                _ => NullSpace::Constants,
-            }));
-            Method::Cycle(Cycle {
-                smoother: Smoother::GaussSeidel,
-                spaces: vec![Space::Basis],
-                schedule,
-            })
+            cycle(Smoother::GaussSeidel, Space::Basis, Order::BetweenHalves)
+        }
+        Splitting::LowestOrder => {
+            let missing = || {
+                error!(
+                    Input,
+                    "the splitting Lowest Order has found no elements of a higher order; give a coarse basis"
+                )
+            };
+            let space = Space::LowestOrder(diagnosis.values.elements.ok_or_else(missing)?);
+            cycle(Smoother::GaussSeidel, space, Order::BetweenHalves)
+        }
+        Splitting::TwoStages => {
+            ensure!(
+                diagnosis.has_one_field()
+                    && diagnosis.has_even_nodes
+                    && !diagnosis.is_scalar()
+                    && !diagnosis.is_complex,
+                Input,
+                "two stages need a real matrix with the same unknowns at each node, and several of them"
+            );
+            let space = Space::Leading(diagnosis.values.leading_component.unwrap_or(0));
+            cycle(Smoother::Ilu(0), space, Order::CoarseFirst)
         }
         _ => {
             // Half a sweep works in place on entries in single precision, whose rounding the large
@@ -223,10 +248,15 @@ pub fn by_fields(draft: &mut Draft, diagnosis: &Diagnosis) -> Result<Method> {
     } else {
         Shape::Upper
     });
-    let passed_on = |given: bool| if given { NullSpace::Given } else { NullSpace::Constants };
-    draft.null_spaces =
-        diagnosis.fields.iter().map(|field| passed_on(field.has_null_space)).collect();
+    draft.null_spaces = passed_on(diagnosis);
     Ok(Method::Blocks(Blocks { shape, blocks }))
+}
+
+/// The null spaces of a level that only hands the given ones to its parts.
+fn passed_on(diagnosis: &Diagnosis) -> Vec<NullSpace> {
+    let of_field =
+        |it: &FieldFacts| if it.has_null_space { NullSpace::Given } else { NullSpace::Constants };
+    diagnosis.fields.iter().map(of_field).collect()
 }
 
 /// For the part with this `number`, of a level with this `request` and so many `threads`.
@@ -236,20 +266,27 @@ pub fn for_part(request: &Options, number: usize, threads: usize) -> PartRequest
         || matches!(splitting, Some(Splitting::FaceSpaces)) && number > 0
         || combine == Combine::Symmetric
         || splitting.is_some_and(Splitting::has_cycle) && combine == Combine::SymmetricSweep;
-    let open = PartRequest {
-        fields: Vec::new(),
-        schur: None,
-        dofs_per_node: None,
-        request: Options::default(),
-    };
+    let mut open = PartRequest::<Options>::default();
+    if (splitting, number) == (Some(Splitting::Porous), 0) {
+        (open.request.composition.smoother, open.request.levels) =
+            (Some(SmootherKind::GaussSeidel), Some(1));
+    }
     let mut part = request.composition.parts.get(number).cloned().unwrap_or(open);
     if is_symmetric {
         part.request = part.request.suited_to(crate::krylov::KrylovMethod::Cg);
     }
-    // What a splitting leaves is like diffusion, unless it is edges. Any other part may be a flow in turn.
-    let may_be_edges =
-        number == 0 && matches!(splitting, Some(Splitting::CoarseBasis | Splitting::FaceSpaces));
-    if request.splits() && !may_be_edges {
+    // What a splitting leaves is like diffusion, unless it has a given space. Any other part may be a flow in turn.
+    let may_have_spaces = number == 0
+        && matches!(
+            splitting,
+            Some(
+                Splitting::CoarseBasis
+                    | Splitting::FaceSpaces
+                    | Splitting::Viscous
+                    | Splitting::GivenSchur
+            )
+        );
+    if request.splits() && !may_have_spaces {
         part.request.splitting.get_or_insert(Splitting::None);
     }
     part.request = Options {

@@ -1,8 +1,8 @@
 //! How many subdomains the finest level has, and what they are made of.
 
-use super::costs::{self, factor_bytes, factoring_beats_subdomains, next_is_allowed};
+use super::costs::{self, DIRECT_ROWS, factor_bytes, factoring_beats_subdomains};
 use super::draft::{Draft, Planned};
-use super::openness::is_open;
+use super::openness::{is_open, next_is_allowed};
 use super::smoother::ONLY_IF_EXACT;
 use crate::coarse::CoarseSpace;
 use crate::decomposition::Subdomains;
@@ -13,9 +13,6 @@ use crate::plan::method::Method;
 use crate::plan::tree::{Check, Topic};
 use crate::plan::{Diagnosis, Failed, LevelPlan, Options, SmootherKind};
 use crate::problem::Cut;
-
-/// Up to this many rows, factoring the whole matrix is faster than iterating.
-pub const DIRECT_ROWS: usize = 6000;
 
 /// Automatic subdomains are no smaller than this, or their coarse space would rival them.
 /// Boxes have fewer vertices, and may be half as large.
@@ -61,10 +58,13 @@ pub fn choose(draft: &mut Draft, diagnosis: &Diagnosis) {
             Subdomains::Count(1),
             "the pattern is not that of a mesh, so no coarse space is known".into(),
         )),
-        _ if diagnosis.values.has_zero_diagonal && diagnosis.is_scalar() && may_factor => Some((
-            Subdomains::Count(1),
-            "the diagonal has zeros, and without fields no coarse space is known for that".into(),
-        )),
+        _ if diagnosis.values.has_zero_diagonal && diagnosis.is_undescribed() && may_factor => {
+            Some((
+                Subdomains::Count(1),
+                "the diagonal has zeros, and without fields no coarse space is known for that"
+                    .into(),
+            ))
+        }
         _ if oscillates && draft.check.is_none() => {
             draft.request.whole_precision.get_or_insert(Precision::Single);
             Some((
@@ -110,14 +110,14 @@ pub fn choose(draft: &mut Draft, diagnosis: &Diagnosis) {
 fn weighs_factoring(request: &Options, diagnosis: &Diagnosis) -> bool {
     diagnosis.rows > DIRECT_ROWS
         && !request.is_part
-        && diagnosis.failed == Failed::Multigrid
+        && matches!(diagnosis.failed, Failed::Candidates(_))
         && is_open(request, diagnosis)
 }
 
 /// Whether [`choose`] needs [`Diagnosis::cross_section`].
 pub fn needs_cross_section(request: &Options, diagnosis: &Diagnosis) -> bool {
     let has_no_coarse_space = diagnosis.repairs.is_irregular
-        || diagnosis.values.has_zero_diagonal && diagnosis.is_scalar();
+        || diagnosis.values.has_zero_diagonal && diagnosis.is_undescribed();
     let could_fit = costs::factoring(diagnosis, costs::least_section(diagnosis), 1).is_finite();
     request.subdomains == Subdomains::Automatic
         && (diagnosis.oscillates()
@@ -211,8 +211,8 @@ pub fn next_failure(
     if !next_is_allowed(request, diagnosis, plan) {
         return None;
     }
-    if plan.method.is_algebraic_multigrid() || plan.method.has_parts() {
-        return Some(Failed::Multigrid);
+    if plan.candidate.is_some() {
+        return Some(Failed::Candidates(diagnosis.failed.tried().with(plan.candidate)));
     }
     let fits = |cross_section| costs::may_factor(&Diagnosis { cross_section, ..diagnosis.clone() });
     (fits(costs::least_section(diagnosis)) && fits(cross_section())).then_some(Failed::Subdomains)

@@ -7,7 +7,7 @@ use crate::local::InnerSolver;
 use crate::plan::diagnosis::{FieldFacts, Given};
 use crate::plan::tree::Check;
 use crate::plan::values::Symmetry;
-use crate::plan::{Combine, Failed, LevelPlan, Method, Order, Space};
+use crate::plan::{Candidate, Combine, Failed, LevelPlan, Method, Order, Space, Tried};
 use crate::problem::Cut;
 
 const SOLID: FieldFacts = FieldFacts { dofs: 3, dimension: 3, has_null_space: false };
@@ -24,7 +24,7 @@ fn planned(change: Change) -> (Planned, Diagnosis) {
         has_even_nodes: true,
         entries: 45_000_000,
         compact_rows: 1500,
-        failed: Failed::Multigrid,
+        failed: Failed::Candidates(Tried::ALL),
         ..Diagnosis::default()
     };
     let mut request = Options::symmetric();
@@ -155,7 +155,14 @@ fn what_takes_over_from_multigrid() {
         (30.0, 100, 2, 2000, 1, None),
         (30.0, 100, 2, 40_000, 64, None),
         (300.0, 1, 1, 2000, 8, Some(Speed)),
-        (300.0, 1, 16, 2000, 8, Some(Multigrid)),
+        (
+            300.0,
+            1,
+            16,
+            2000,
+            8,
+            Some(Candidates(Tried::default().with(Some(Candidate::Multigrid)))),
+        ),
     ] {
         let (Planned { plan, .. }, diagnosis) = planned(|_, it| {
             (it.rows, it.nodes, it.entries, it.failed) = (210_000, 70_000, 14_000_000, Nothing)
@@ -194,10 +201,10 @@ fn what_is_factored_whole() {
 #[test]
 fn what_is_split() {
     use crate::plan::Splitting::*;
-    use crate::plan::values::Flow;
+    use crate::plan::flow::Flow;
     fn flow(request: &mut Options, it: &mut Diagnosis, convection: f64, mixing: f64) {
         (*request, it.values.has_zero_diagonal) = (Options::default(), true);
-        it.values.flow = Some(Flow { convection, mixing });
+        it.values.flow = Some(Flow { convection, mixing, ..Flow::default() });
     }
     fn edges(it: &mut Diagnosis) {
         (it.fields, it.nodes, it.has_gradient) = (vec![SCALAR], it.rows, true);
@@ -214,7 +221,7 @@ fn what_is_split() {
         (|request, it| flow(request, it, 0.0, 0.27), Some(Viscous)),
         (|request, it| flow(request, it, 0.5, 0.0), Some(Commutator)),
         (|request, it| flow(request, it, 0.95, 0.0), Option::None),
-        (|request, it| flow(request, it, 0.0, 0.6), Option::None),
+        (|request, it| flow(request, it, 0.5, 0.6), Option::None),
         (|_, it| flow(&mut Options::default(), it, 0.0, 0.0), Option::None),
         (
             |request, it| {

@@ -62,7 +62,7 @@ impl<T: Scalar> BlockFactorization<T> {
 impl<T: Scalar> Inverse<T> for BlockFactorization<T> {
     fn update(&mut self, system: &System<T>, _: Hints<'_, T>, record: &mut Record) -> Result<()> {
         let _phase = tracing::info_span!("splitting").entered();
-        let earlier = self.blocks.drain(..).map(|block| block.pivot.into_part()).collect();
+        let earlier = self.blocks.drain(..).flat_map(|block| block.pivot.into_parts()).collect();
         let bytes = Extent::of::<T>(&system.matrix.pattern).coarsening();
         system.setting.context.budget.ensure(system.comm(), bytes, "the parts")?;
         let split = Split::new(system, &self.method.blocks)?;
@@ -118,7 +118,7 @@ impl<T: Scalar> Inverse<T> for BlockFactorization<T> {
 
     fn describe(&self, plan: &mut LevelPlan) {
         for (block, BlockRow { pivot, .. }) in self.blocks.iter().enumerate() {
-            if let Some((part, solves)) = pivot.part() {
+            for (part, solves) in pivot.parts() {
                 let (number, name) = (plan.parts.len(), self.method.blocks[block].name.clone());
                 plan.parts.push(PartPlan {
                     number,

@@ -1,25 +1,28 @@
-//! Approximate inverses of the Schur complement `−c Gᴴ F⁻¹ G` of a flow `[F G; c Gᴴ 0]`, from the
-//! matrix alone.
+//! Approximate inverses of the Schur complement `−c (C + Gᴴ F⁻¹ G)` of a flow `[F G; c Gᴴ −c C]`, from
+//! the matrix alone. `C` is a stabilization, a storage or a conduction, and may vanish.
 //!
 //! Both have a Laplacian `L = Gᴴ W G` of the pressures, where the diagonal `W` stands for `F⁻¹`.
 
 use std::cell::RefCell;
-use std::rc::Rc;
 
 use crate::error::Result;
 use crate::factor::probe;
-use crate::jagged::Jagged;
 use crate::linalg::simd::{add_multiple, dot};
 use crate::linalg::{
-    DistributedMatrix, Footprint, Interpolation, Matrix, Mode, MultiVector, Numbering, Operator,
-    Pattern,
+    DistributedMatrix, Footprint, Interpolation, Matrix, Mode, MultiVector, Operator,
 };
 use crate::plan::Schur;
 use crate::scalar::Scalar;
 use crate::tree::part::{Part, regularized};
 
-/// The weight of the inverse diagonal of `Gᴴ diag(F)⁻¹ G` beside `L⁻¹`.
-const SHORT_WAVES: f64 = 0.3;
+/// `C` counts if some of its diagonal is over this share of that of `Gᴴ diag(F)⁻¹ G`.
+const NEGLIGIBLE: f64 = 1e-6;
+
+/// Continuous pressures that vary over a few cells drive about this much more flow than noise does.
+const SMOOTHER_THAN_NOISE: f64 = 2.0;
+
+/// The weight of `C` beside `L`. Where it outweighs both `L` and `M`, it should be inverted about once.
+const BESIDE_THE_LAPLACIAN: f64 = 4.0;
 
 /// The gradient of a constant cancels to this share of its terms if no boundary is open.
 const ENCLOSED: f64 = 1e-9;
@@ -35,8 +38,6 @@ pub struct Velocity<'a, T: Scalar> {
 }
 
 pub struct PressureSchur<T: Scalar> {
-    /// It solves with `L`.
-    pub laplacian: Box<dyn Part<T>>,
     /// `−1 / c`
     factor: T,
     /// The constant pressure of norm 1, if it is in the kernel.
@@ -45,38 +46,83 @@ pub struct PressureSchur<T: Scalar> {
     vectors: RefCell<[MultiVector<T>; 4]>,
 }
 
-enum Kind<T> {
-    /// `diag + L⁻¹`
-    Viscous(Vec<T>),
-    /// `L⁻¹ Gᴴ W F W G L⁻¹`, with `F` and `W`.
-    Commutator(Matrix<T>, Vec<T>),
+enum Kind<T: Scalar> {
+    /// `M⁻¹ + L⁻¹`, with the inverse of a lumped mass `M` over the viscosity, and what solves with `L`.
+    Viscous(Vec<T>, Box<dyn Part<T>>),
+    /// The same with `C` added to both, and a part for each. For a porous solid the first is the fixed-stress split.
+    /// The second is needless if `C` holds even a constant pressure more firmly than `M` does.
+    Stabilized(Box<dyn Part<T>>, Option<Box<dyn Part<T>>>),
+    /// `L⁻¹ Gᴴ W F W G L⁻¹`, with `F`, `W`, and what solves with `L + C`.
+    Commutator(Matrix<T>, Vec<T>, Box<dyn Part<T>>),
 }
 
 impl<T: Scalar> PressureSchur<T> {
-    /// For these rows of the `whole` matrix. `build` makes the part for `L`. Collective.
+    /// For these rows of the `whole` matrix, and their `own` block. `build` makes each part. Collective.
     pub fn new(
         schur: Schur,
         velocity: Velocity<'_, T>,
-        (whole, pressures): (&DistributedMatrix<T>, &[u32]),
-        build: impl FnOnce(&Matrix<T>) -> Result<Box<dyn Part<T>>>,
+        whole: &DistributedMatrix<T>,
+        (pressures, own): (&[u32], DistributedMatrix<T>),
+        mut build: impl FnMut(&Matrix<T>) -> Result<Box<dyn Part<T>>>,
     ) -> Result<Self> {
         let factor = -T::ONE / velocity.scale_of_divergence(whole, pressures)?;
-        let gradient = velocity.gradient;
-        let (weights, kind) =
-            if schur == Schur::Commutator { velocity.commutator() } else { velocity.viscous()? };
-        let (comm, count) = (&gradient.comm, weights.len());
-        let graph = Jagged::from_parts((0..=count).collect(), (0..count as u32).collect());
-        let pattern = Pattern::new(comm, &vec![1; count], graph, Numbering::new(comm, count));
-        let weights = DistributedMatrix::new(Rc::new(pattern), weights, whole.threads().clone());
-        let laplacian =
-            build(&regularized(gradient.galerkin(&weights, whole.threads())?, |_| 0.0))?;
-        Ok(Self {
-            laplacian,
-            factor,
-            constant: enclosed_constant(gradient),
-            kind,
-            vectors: RefCell::default(),
-        })
+        let (gradient, diagonal) = (velocity.gradient, velocity.matrix.product().diagonal());
+        let (comm, threads) = (&gradient.comm, whole.threads());
+        let sums = gradient.gram_diagonal(|row| T::ONE / diagonal[row]);
+        let counts =
+            |(entry, sum): (T, &T)| (factor * entry).modulus() > NEGLIGIBLE * sum.modulus();
+        let own =
+            Some(own).filter(|own| comm.any(own.diagonal().into_iter().zip(&sums).any(counts)));
+        let laplacian = |weights: &[T], beside: f64| -> Result<_> {
+            let alone = gradient
+                .galerkin(&DistributedMatrix::of_diagonal(comm, weights, threads), threads)?;
+            let sum = own.as_ref().map(|own| alone.plus(factor.times(beside), own));
+            Ok(regularized(sum.unwrap_or(alone), |_| 0.0))
+        };
+        let for_long_waves = || laplacian(&velocity.permeability(&diagonal)?, BESIDE_THE_LAPLACIAN);
+        let kind = match &own {
+            _ if schur == Schur::Commutator => {
+                let weights = velocity.inverse_row_sizes();
+                let part = build(&laplacian(&weights, 1.0)?)?;
+                Kind::Commutator(velocity.matrix, weights, part)
+            }
+            Some(own) => {
+                let mass = velocity.mass(sums)?;
+                let is_loose = |&row: &usize| {
+                    row_sum(own, row).modulus() * factor.modulus() < mass[row].modulus()
+                };
+                let needs_laplacian =
+                    2 * comm.sum((0..mass.len()).filter(is_loose).count()) > comm.sum(mass.len());
+                let sum = DistributedMatrix::of_diagonal(comm, &mass, threads).plus(factor, own);
+                let first = build(&regularized(sum, |_| 0.0))?;
+                Kind::Stabilized(
+                    first,
+                    needs_laplacian.then(|| build(&for_long_waves()?)).transpose()?,
+                )
+            }
+            None => Kind::Viscous(inverses(velocity.mass(sums)?), build(&for_long_waves()?)?),
+        };
+        let constant =
+            enclosed_constant(gradient).filter(|_| own.as_ref().is_none_or(keeps_constant));
+        Ok(Self { factor, constant, kind, vectors: RefCell::default() })
+    }
+
+    /// Each with how often a solve applies it.
+    pub fn parts(&self) -> Vec<(&dyn Part<T>, usize)> {
+        match &self.kind {
+            Kind::Viscous(_, laplacian) => vec![(&**laplacian, 1)],
+            Kind::Stabilized(mass, laplacian) => {
+                [mass].into_iter().chain(laplacian).map(|it| (&**it, 1)).collect()
+            }
+            Kind::Commutator(.., laplacian) => vec![(&**laplacian, 2)],
+        }
+    }
+
+    pub fn into_parts(self) -> Vec<Box<dyn Part<T>>> {
+        match self.kind {
+            Kind::Viscous(_, laplacian) | Kind::Commutator(.., laplacian) => vec![laplacian],
+            Kind::Stabilized(mass, laplacian) => [mass].into_iter().chain(laplacian).collect(),
+        }
     }
 
     /// Collective.
@@ -100,35 +146,39 @@ impl<T: Scalar> PressureSchur<T> {
         flux.copy_head(b);
         scale_rows(flux, &[self.factor], mode);
         remove_mean(flux);
-        self.laplacian.apply(mode, flux, x)?;
         match &self.kind {
-            Kind::Viscous(inverse_diagonal) => {
-                scale_rows(flux, inverse_diagonal, mode);
+            Kind::Viscous(inverse_mass, laplacian) => {
+                laplacian.apply(mode, flux, x)?;
+                scale_rows(flux, inverse_mass, mode);
                 x.update(flux, |long, short| long + short);
             }
-            Kind::Commutator(f, weights) => {
+            Kind::Stabilized(mass, laplacian) => {
+                mass.apply(mode, flux, x)?;
+                if let Some(laplacian) = laplacian {
+                    laplacian.apply(mode, flux, force)?;
+                    x.update(force, |short, long| long + short);
+                }
+            }
+            Kind::Commutator(f, weights, laplacian) => {
+                laplacian.apply(mode, flux, x)?;
                 gradient.forward(x, flow, extended, f.product().threads());
                 scale_rows(flow, weights, mode);
                 force.reshape(flow.rows(), flow.columns());
                 f.product().apply(mode, flow, force)?;
                 scale_rows(force, weights, mode);
                 gradient.backward(force, flux, extended);
-                self.laplacian.apply(mode, flux, x)?;
+                laplacian.apply(mode, flux, x)?;
             }
         }
         remove_mean(x);
         Ok(())
     }
 
-    /// With `L`, in one of its own.
-    pub fn solves(&self) -> usize {
-        if matches!(self.kind, Kind::Viscous(_)) { 1 } else { 2 }
-    }
-
     pub fn footprint(&self, gradient: &Interpolation<T>) -> Footprint {
         match &self.kind {
-            Kind::Viscous(diagonal) => Footprint::read(size_of_val(&diagonal[..]), 1),
-            Kind::Commutator(f, _) => {
+            Kind::Viscous(diagonal, _) => Footprint::read(size_of_val(&diagonal[..]), 1),
+            Kind::Stabilized(..) => Footprint::default(),
+            Kind::Commutator(f, ..) => {
                 let own = Footprint::read(f.structure().pattern.local.bytes::<T>(f.rows()), 1);
                 Footprint { work: own.work + 2 * gradient.rows.bytes(), ..own }
             }
@@ -137,11 +187,9 @@ impl<T: Scalar> PressureSchur<T> {
 }
 
 impl<T: Scalar> Velocity<'_, T> {
-    /// `W` for a symmetric `F`. Short waves of pressure meet only viscosity, and a diagonal does for them.
-    /// Long ones drive a flow as through a porous medium, held back by walls or inertia, and `W` is its
-    /// permeability: the flow under a uniform force. Collective.
-    fn viscous(self) -> Result<(Vec<T>, Kind<T>)> {
-        let diagonal = self.matrix.product().diagonal();
+    /// `W` for a symmetric `F` with this `diagonal`. Long waves of pressure drive a flow as through a porous
+    /// medium, held back by walls or inertia, and `W` is the flow under a uniform force. Collective.
+    fn permeability(&self, diagonal: &[T]) -> Result<Vec<T>> {
         let sign = |entry: &T| entry.times(entry.modulus().recip());
         let force = MultiVector::from(Vec::from_iter(diagonal.iter().map(sign)));
         let mut flow = force.clone();
@@ -149,19 +197,37 @@ impl<T: Scalar> Velocity<'_, T> {
         let permeability = |(flow, entry): (&T, &T)| {
             sign(entry).conjugate().times(flow.re().max(entry.modulus().recip()))
         };
-        let weights = flow.values().iter().zip(&diagonal).map(permeability).collect();
-        let sums = self.gradient.gram_diagonal(|row| T::ONE / diagonal[row]);
-        let inverse = |&sum: &T| if sum == T::ZERO { sum } else { T::from(SHORT_WAVES) / sum };
-        Ok((weights, Kind::Viscous(sums.iter().map(inverse).collect())))
+        Ok(flow.values().iter().zip(diagonal).map(permeability).collect())
+    }
+
+    /// `M`. Short waves meet only viscosity. The diagonal of `Gᴴ diag(F)⁻¹ G`, in `sums`, follows that and the
+    /// cells, and one solve for a noisy pressure tells its factor for these elements. Collective.
+    fn mass(&self, sums: Vec<T>) -> Result<Vec<T>> {
+        let (comm, first) = (&self.gradient.comm, self.gradient.comm.sum_below(sums.len()));
+        let noise = |(row, sum): (usize, &T)| {
+            T::from(if *sum == T::ZERO { 0.0 } else { probe(first + row) / sum.modulus().sqrt() })
+        };
+        let pressure = MultiVector::from(Vec::from_iter(sums.iter().enumerate().map(noise)));
+        let [force, flow, extended] = &mut <[MultiVector<T>; 3]>::default();
+        self.gradient.forward(&pressure, force, extended, self.matrix.product().threads());
+        flow.reshape(force.rows(), 1);
+        self.part.apply(Mode::Forward, force, flow)?;
+        let lumped =
+            pressure.values().iter().zip(&sums).map(|(it, &sum)| sum.times(it.modulus_squared()));
+        let mut energies = [dot(force.values(), flow.values()), lumped.sum()];
+        comm.sum_each(&mut energies);
+        let ratio =
+            Some((energies[0] / energies[1]).modulus()).filter(|it| it.is_normal()).unwrap_or(1.0);
+        let ratio = ratio * SMOOTHER_THAN_NOISE;
+        Ok(sums.into_iter().map(|sum| sum.times(ratio)).collect())
     }
 
     /// `W` for convection, in the least-squares commutator. The rows' sums of moduli serve better than the
     /// diagonal, which convection may cancel.
-    fn commutator(self) -> (Vec<T>, Kind<T>) {
+    fn inverse_row_sizes(&self) -> Vec<T> {
         let weight =
             |row| T::from(self.matrix.entries(row).map(|it| it.1.modulus()).sum::<f64>().recip());
-        let weights: Vec<_> = (0..self.matrix.rows()).map(weight).collect();
-        (weights.clone(), Kind::Commutator(self.matrix, weights))
+        (0..self.matrix.rows()).map(weight).collect()
     }
 
     /// `c`: how the divergence of a made-up velocity compares with `Gᴴ` times it. Collective.
@@ -198,6 +264,25 @@ fn enclosed_constant<T: Scalar>(gradient: &Interpolation<T>) -> Option<Vec<T>> {
             .map(|&size| T::from(f64::from(size > 0.0) / (count.max(1) as f64).sqrt()))
             .collect()
     })
+}
+
+fn row_sum<T: Scalar>(matrix: &DistributedMatrix<T>, row: usize) -> T {
+    matrix.entries(row, 0).map(|entry| entry.1).sum()
+}
+
+/// Whether the rows of a `matrix` sum to zero. Collective.
+fn keeps_constant<T: Scalar>(matrix: &DistributedMatrix<T>) -> bool {
+    let size = |row: usize| matrix.entries(row, 0).map(|entry| entry.1.modulus()).sum::<f64>();
+    let leaks = |row: usize| row_sum(matrix, row).modulus() > ENCLOSED * size(row);
+    !matrix.pattern.comm.any((0..matrix.rows()).any(leaks))
+}
+
+/// Zero for what has none.
+pub fn inverses<T: Scalar>(entries: Vec<T>) -> Vec<T> {
+    entries
+        .into_iter()
+        .map(|it| if it.modulus().is_normal() { T::ONE / it } else { T::ZERO })
+        .collect()
 }
 
 /// Multiplies `x` by a diagonal matrix, whose `entries` repeat if they are fewer than its rows.

@@ -2,6 +2,7 @@
 
 mod factorization;
 mod flow;
+mod given;
 mod pivots;
 mod split;
 mod unknowns;

@@ -1,8 +1,7 @@
 //! Sets up what stands for each block on the diagonal of a factorization, one after another.
 
-use std::cell::OnceCell;
-
-use super::flow::{PressureSchur, Velocity, scale_rows};
+use super::flow::{PressureSchur, Velocity, inverses, scale_rows};
+use super::given;
 use super::split::Split;
 use super::unknowns::describe;
 use crate::error::{Result, ensure, error};
@@ -27,19 +26,20 @@ pub enum PivotInverse<T: Scalar> {
 }
 
 impl<T: Scalar> PivotInverse<T> {
-    pub fn part(&self) -> Option<(&dyn Part<T>, usize)> {
+    /// Each with how often a solve applies it.
+    pub fn parts(&self) -> Vec<(&dyn Part<T>, usize)> {
         match self {
-            Self::Part(part) => Some((&**part, 1)),
-            Self::Diagonal(_) => None,
-            Self::Pressure(schur) => Some((&*schur.laplacian, schur.solves())),
+            Self::Part(part) => vec![(&**part, 1)],
+            Self::Diagonal(_) => Vec::new(),
+            Self::Pressure(schur) => schur.parts(),
         }
     }
 
-    pub fn into_part(self) -> Option<Box<dyn Part<T>>> {
+    pub fn into_parts(self) -> Vec<Box<dyn Part<T>>> {
         match self {
-            Self::Part(part) => Some(part),
-            Self::Diagonal(_) => None,
-            Self::Pressure(schur) => Some(schur.laplacian),
+            Self::Part(part) => vec![part],
+            Self::Diagonal(_) => Vec::new(),
+            Self::Pressure(schur) => schur.into_parts(),
         }
     }
 }
@@ -80,16 +80,18 @@ fn gradient<T: Scalar>(blocks: &[BlockRow<T>], pressure: usize) -> Result<&Inter
         .ok_or_else(|| error!(Internal, "the pressure has no gradient"))
 }
 
-/// The parts of the last numeric phase, one for each block, are updated if they can be. Collective.
+/// The parts of the last numeric phase are updated if they can be. Collective.
 pub fn set_up<T: Scalar>(
     split: &Split<'_, T>,
     Blocks { shape, blocks }: &Blocks,
     plan: &LevelPlan,
     build: BuildPart<T>,
-    mut earlier: Vec<Option<Box<dyn Part<T>>>>,
+    earlier: Vec<Box<dyn Part<T>>>,
 ) -> Result<Vec<BlockRow<T>>> {
-    let (system, copy) = (split.system, OnceCell::new());
-    let single_rows = || copy.get_or_init(|| system.matrix.in_single_rows());
+    let (system, mut earlier) = (
+        split.system,
+        (0..).zip(earlier.into_iter().map(Some).chain(std::iter::repeat_with(|| None))),
+    );
     let is_pressure = |number: usize| {
         blocks
             .get(number)
@@ -98,30 +100,38 @@ pub fn set_up<T: Scalar>(
     // The inverse diagonals of the pivots so far, in the rows of the matrix.
     let mut eliminated = vec![T::ZERO; system.matrix.pattern.owned_rows()];
     let (mut done, mut velocity) = (Vec::<BlockRow<T>>::new(), None);
-    for (number, &Block { ref name, pivot, .. }) in blocks.iter().enumerate() {
+    for (number, block @ &Block { ref name, pivot, .. }) in blocks.iter().enumerate() {
         let mut cuts = split.cut(number, |other| match other.cmp(&number) {
             std::cmp::Ordering::Less => matches!(shape, Shape::Lower | Shape::Full),
-            std::cmp::Ordering::Equal => matches!(pivot, Pivot::Own | Pivot::Components),
+            std::cmp::Ordering::Equal => {
+                matches!(pivot, Pivot::Own | Pivot::Components) || is_pressure(number)
+            }
             std::cmp::Ordering::Greater => {
                 matches!(shape, Shape::Upper | Shape::Full)
                     || other == number + 1 && is_pressure(other)
             }
         });
-        let slot = Slot {
-            number: done.iter().filter(|it| it.pivot.part().is_some()).count(),
-            name,
-            earlier: earlier.get_mut(number).and_then(Option::take),
-            build,
+        let mut part_for = |matrix: &Matrix<T>| {
+            let (count, earlier) = earlier.next().unwrap_or_default();
+            Slot { number: count, name, earlier, build }.fill(
+                system,
+                matrix,
+                describe(split, number, block, plan),
+            )
         };
-        let description = || describe(split, number, pivot, plan);
         let (inverse, inverse_diagonal) = match (pivot, cuts[number].take()) {
-            (Pivot::SchurDiagonal, _) => {
-                let others = inverses(system.matrix.diagonal());
+            (Pivot::Diagonal, _) => {
+                let all = system.matrix.diagonal();
                 let diagonal =
-                    inverses(split.schur_complement(single_rows(), number, &others)?.diagonal());
+                    inverses(split.rows[number].iter().map(|&row| all[row as usize]).collect());
                 (PivotInverse::Diagonal(diagonal.clone()), diagonal)
             }
-            (Pivot::Schur(kind @ (Schur::Viscous | Schur::Commutator)), _) => {
+            (Pivot::SchurDiagonal, _) => {
+                let others = inverses(system.matrix.diagonal());
+                let diagonal = inverses(split.schur_complement(number, &others)?.diagonal());
+                (PivotInverse::Diagonal(diagonal.clone()), diagonal)
+            }
+            (Pivot::Schur(kind @ (Schur::Viscous | Schur::Commutator)), Some(own)) => {
                 let (Some(matrix), Some(PivotInverse::Part(part))) =
                     (velocity.take(), done.last().map(|it| &it.pivot))
                 else {
@@ -136,22 +146,22 @@ pub fn set_up<T: Scalar>(
                     gradient: gradient(&done, number)?,
                     rows: &split.rows[number - 1],
                 };
-                let build = |laplacian: &Matrix<T>| slot.fill(system, laplacian, description());
-                let schur = PressureSchur::new(
-                    kind,
-                    velocity,
-                    (&system.matrix, &split.rows[number]),
-                    build,
-                )?;
+                let pressure = (&split.rows[number][..], split.square(own, number));
+                let schur = PressureSchur::new(kind, velocity, &system.matrix, pressure, part_for)?;
                 (PivotInverse::Pressure(Box::new(schur)), Vec::new())
             }
             (_, own) => {
-                let matrix = match own {
-                    Some(own) => split.square(own, number),
-                    None => split.schur_complement(single_rows(), number, &eliminated)?,
+                let matrix = match (own, done.last().map(|it| &it.pivot)) {
+                    (Some(own), _) => split.square(own, number),
+                    (_, Some(PivotInverse::Part(earlier)))
+                        if pivot == Pivot::Schur(Schur::Given) =>
+                    {
+                        given::schur_complement(split, number, &**earlier)?
+                    }
+                    _ => split.schur_complement(number, &eliminated)?,
                 };
                 let (diagonal, matrix) = (inverses(matrix.diagonal()), nonzero(matrix, name)?);
-                let part = slot.fill(system, &matrix, description())?;
+                let part = part_for(&matrix)?;
                 velocity = is_pressure(number + 1).then_some(matrix);
                 (PivotInverse::Part(part), diagonal)
             }
@@ -171,14 +181,6 @@ pub fn set_up<T: Scalar>(
         });
     }
     Ok(done)
-}
-
-/// Zero for what has none.
-fn inverses<T: Scalar>(entries: Vec<T>) -> Vec<T> {
-    entries
-        .into_iter()
-        .map(|it| if it.modulus().is_normal() { T::ONE / it } else { T::ZERO })
-        .collect()
 }
 
 /// Collective.

@@ -1,18 +1,16 @@
 //! Sorts the rows of a matrix into blocks, and cuts those out.
 
-use std::rc::Rc;
-
 use bytemuck::{Pod, Zeroable};
 
 use crate::comm::Address;
 use crate::error::{Result, ensure};
-use crate::linalg::{DistributedMatrix, Interpolation, Numbering, Pattern, Rows, TripleProduct};
+use crate::linalg::{
+    DistributedMatrix, Import, Interpolation, Numbering, RowSize, Rows, TripleProduct,
+};
 use crate::plan::{Block, Pivot, Selection};
+use crate::problem::PlacedRows;
 use crate::scalar::Scalar;
 use crate::tree::system::System;
-
-/// Components are solved for together if their couplings are over this share of the diagonal.
-const COUPLED: f64 = 0.1;
 
 pub struct Split<'a, T: Scalar> {
     pub system: &'a System<T>,
@@ -21,8 +19,6 @@ pub struct Split<'a, T: Scalar> {
     numberings: Vec<Numbering>,
     /// Of the owned rows and those of the halo.
     places: Vec<Place>,
-    /// For [`Pivot::Components`].
-    pub is_solid: bool,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -40,18 +36,29 @@ impl<'a, T: Scalar> Split<'a, T> {
     pub fn new(system: &'a System<T>, blocks: &[Block]) -> Result<Self> {
         let (pattern, comm, diagonal) =
             (&system.matrix.pattern, system.comm(), system.matrix.diagonal());
-        let is_solid = blocks.iter().any(|it| it.pivot == Pivot::Components) && is_solid(system);
+        let is_described = !system.setting.diagnosis.is_undescribed();
+        let others = blocks.iter().position(|it| it.rows == Selection::Others).unwrap_or(0);
         let (mut rows, mut places) =
             (vec![Vec::new(); blocks.len()], Vec::with_capacity(diagonal.len()));
         for (node, field) in system.layout().nodes.iter().map(|it| it.field).enumerate() {
             for (component, row) in pattern.local.rows(node).enumerate() {
-                let selects = |block: &Block| match &block.rows {
-                    Selection::Fields(fields) => fields.contains(&field),
-                    Selection::WithDiagonal => diagonal[row] != T::ZERO,
-                    Selection::WithoutDiagonal => diagonal[row] == T::ZERO,
+                let entries = || system.matrix.entries(node, component);
+                let size =
+                    || RowSize::of(row, entries().map(|(column, it)| (column, it.modulus())));
+                let kind = [field, component as u32];
+                let selects = |block: &Block| match block.rows {
+                    Selection::Fields(ref fields) => fields.contains(&field),
+                    Selection::Constraints(own) => own.include(kind, diagonal[row], size),
+                    // A node that is described keeps all its rows.
+                    Selection::Fixed(own) => {
+                        (!is_described || own.include(kind, T::ONE, size))
+                            && entries()
+                                .all(|(column, value)| (column == row) != (value == T::ZERO))
+                    }
+                    Selection::Others => false,
                 };
-                let block = blocks.iter().position(selects).unwrap_or(0);
-                let is_apart = blocks[block].pivot == Pivot::Components && !is_solid;
+                let block = blocks.iter().rposition(selects).unwrap_or(others);
+                let is_apart = blocks[block].pivot == Pivot::Components;
                 let kind = if is_apart { field << 8 | component as u32 } else { 0 };
                 places.push(Place {
                     block: block as u32,
@@ -73,7 +80,7 @@ impl<'a, T: Scalar> Split<'a, T> {
                 ),
             };
             ensure!(
-                comm.any(!rows.is_empty()),
+                comm.any(!rows.is_empty()) || block.pivot == Pivot::Diagonal,
                 Parameter,
                 "a {what} needs {needs}; choose another"
             );
@@ -84,7 +91,7 @@ impl<'a, T: Scalar> Split<'a, T> {
         for Place { block, address, .. } in &mut places {
             address.index = numberings[*block as usize].number(*address);
         }
-        Ok(Self { system, rows, numberings, places, is_solid })
+        Ok(Self { system, rows, numberings, places })
     }
 
     pub fn block_of(&self, row: usize) -> usize {
@@ -131,32 +138,49 @@ impl<'a, T: Scalar> Split<'a, T> {
     }
 
     /// The same for its own rows. Collective.
-    pub fn square(&self, Rows { graph, blocks }: Rows<T>, block: usize) -> DistributedMatrix<T> {
-        let pattern = Pattern::new(
+    pub fn square(&self, rows: Rows<T>, block: usize) -> DistributedMatrix<T> {
+        DistributedMatrix::of_rows(
             self.system.comm(),
-            &vec![1; graph.len()],
-            graph,
+            rows,
             self.numberings[block].clone(),
-        );
-        DistributedMatrix::new(Rc::new(pattern), blocks, self.system.threads().clone())
+            self.system.threads(),
+        )
+    }
+
+    /// What these `given` rows have within a `block`. Collective.
+    pub fn square_of(&self, given: &PlacedRows, block: usize) -> DistributedMatrix<T> {
+        let (comm, own) = (self.system.comm(), &self.rows[block]);
+        let columns = own.iter().flat_map(|&row| &given[row as usize]).map(|entry| entry.0);
+        let places = Import::new(comm, &columns.collect::<Vec<_>>()).fetch(|row| self.places[row]);
+        let (mut places, mut numbering) = (places.into_iter(), Numbering::new(comm, own.len()));
+        let mut rows = Rows::default();
+        for &row in own {
+            let entries = given[row as usize]
+                .iter()
+                .zip(places.by_ref())
+                .filter(|it| it.1.block as usize == block);
+            rows.push_row(entries.map(|(entry, place)| {
+                (numbering.number(place.address) as usize, T::from(entry.1))
+            }));
+        }
+        DistributedMatrix::of_rows(comm, rows, numbering, self.system.threads())
     }
 
     /// `Aᵢᵢ − Σ Aᵢⱼ Wⱼ Aⱼᵢ` for the `block` i, where the diagonal `W` has a weight for each owned row of
-    /// the matrix, which is given in `single_rows`. That is `[0 I] A [−W Aⱼᵢ; I]`. Collective.
-    pub fn schur_complement(
-        &self,
-        single_rows: &DistributedMatrix<T>,
-        block: usize,
-        weights: &[T],
-    ) -> Result<DistributedMatrix<T>> {
+    /// the matrix. That is `[0 I] A [−W Aⱼᵢ; I]`. Collective.
+    pub fn schur_complement(&self, block: usize, weights: &[T]) -> Result<DistributedMatrix<T>> {
         let mut prolongation = Rows::with_capacity([weights.len(); 2]);
-        for (row, &weight) in weights.iter().enumerate() {
+        let (matrix, local) = (&self.system.matrix, &self.system.matrix.pattern.local);
+        let places = (0..matrix.pattern.owned_nodes())
+            .flat_map(|node| (0..local.size(node)).map(move |at| (node, at)));
+        for (row, (&weight, (node, component))) in weights.iter().zip(places).enumerate() {
             let number = |row: usize| self.places[row].address.index as usize;
             if self.block_of(row) == block {
                 prolongation.push(number(row), T::ONE);
             } else if weight != T::ZERO {
-                let entries =
-                    single_rows.entries(row, 0).filter(|entry| self.block_of(entry.0) == block);
+                let entries = matrix
+                    .entries(node, component)
+                    .filter(|it| self.block_of(it.0) == block && it.1 != T::ZERO);
                 entries
                     .for_each(|(column, value)| prolongation.push(number(column), -weight * value));
             }
@@ -173,29 +197,6 @@ impl<'a, T: Scalar> Split<'a, T> {
             prolongation: prolongation.view(),
             threads,
         }
-        .of(single_rows)
+        .of(matrix)
     }
-}
-
-/// Whether the rows with a diagonal are the nodes of one field with coordinates, whose components are
-/// coupled as by a symmetric gradient. Their null space then has rotations. Collective.
-fn is_solid<T: Scalar>(system: &System<T>) -> bool {
-    let (Pattern { comm, local, .. }, values) = (&*system.matrix.pattern, &system.matrix.values);
-    let (mut sums, mut kinds, nodes) = ([0.0; 2], Vec::new(), &system.layout().nodes);
-    for node in (0..nodes.len()).step_by(nodes.len() / 500 + 1) {
-        let (size, first) = (local.size(node), local.diagonal(node).next());
-        let Some(diagonal) = first.map(|place| values[place]).filter(|&it| it != T::ZERO) else {
-            continue;
-        };
-        let is_placed = nodes[node].has_position() && (2..=3).contains(&size);
-        kinds.push(if is_placed { nodes[node].field.into() } else { -1 });
-        let alike =
-            local.blocks::<0>(node).filter(|block| is_placed && local.size(block.0) == size);
-        sums[0] +=
-            alike.map(|(_, block)| (values[block.start + 1] / diagonal).modulus()).sum::<f64>();
-        sums[1] += 1.0;
-    }
-    comm.sum_each(&mut sums);
-    comm.range(kinds).is_some_and(|(low, high)| low == high && low >= 0)
-        && sums[0] > COUPLED * sums[1]
 }

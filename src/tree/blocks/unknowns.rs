@@ -3,41 +3,48 @@
 use super::split::Split;
 use crate::coarse::NullSpace;
 use crate::linalg::MultiVector;
-use crate::plan::{LevelPlan, Pivot, Schur};
+use crate::plan::{Block, LevelPlan, Pivot, Schur, Selection};
 use crate::problem::{Description, Row};
 use crate::scalar::Scalar;
 
-/// Of one `block` of a level with this `plan`. Collective.
+/// Of the `block` with this `number`, on a level with this `plan`. Collective.
 pub fn describe<T: Scalar>(
     split: &Split<'_, T>,
-    block: usize,
-    pivot: Pivot,
+    number: usize,
+    block: &Block,
     plan: &LevelPlan,
 ) -> Description<T> {
-    let (system, own) = (split.system, &split.rows[block]);
+    let (system, own, comm) = (split.system, &split.rows[number], split.system.comm());
     let (local, layout) = (&system.matrix.pattern.local, system.layout());
-    let is_scalar = match pivot {
-        Pivot::Components => !split.is_solid,
-        pivot => matches!(pivot, Pivot::Schur(Schur::Viscous | Schur::Commutator)),
-    };
+    let is_scalar =
+        matches!(block.pivot, Pivot::Components | Pivot::Schur(Schur::Viscous | Schur::Commutator));
     let mut rows = Vec::with_capacity(own.len());
     for (node, place) in layout.nodes.iter().enumerate() {
-        let dofs = local.rows(node).filter(|&row| split.block_of(row) == block).count() as u32;
+        let dofs = local.rows(node).filter(|&row| split.block_of(row) == number).count() as u32;
         for component in 0..dofs {
-            let mut row = match is_scalar {
-                true => Row::scalar(rows.len()),
-                false => Row { field: place.field, dofs, component, ..Row::scalar(node) },
-            };
+            let mut row = Row { field: place.field, dofs, component, ..Row::scalar(node) };
             if place.has_position() {
                 (row.position, row.dimension) = (place.position, 3);
             }
             rows.push(row);
         }
     }
-    // A part that has a part in turn tells the fields by their numbers, but a single field is the first.
-    let fields = system.comm().range(rows.iter().map(|row| row.field.into()));
-    let only = fields.filter(|(low, high)| low == high).map(|(only, _)| only as u32);
-    rows.iter_mut().for_each(|row| row.field -= only.unwrap_or(0));
+    let fields = comm.range(rows.iter().map(|row| row.field.into()));
+    let present = fields.map_or(0..0, |(low, high)| low as u32..high as u32 + 1);
+    // The components of a velocity may have come as fields. Its part finds their nodes itself.
+    let is_merged =
+        block.rows == Selection::Others && block.pivot == Pivot::Own && present.len() > 1;
+    for (index, row) in rows.iter_mut().enumerate() {
+        if is_scalar
+            || is_merged
+            || system.setting.depth == 1 && system.setting.diagnosis.is_undescribed()
+        {
+            *row = Row { position: row.position, dimension: row.dimension, ..Row::scalar(index) };
+        } else if present.len() == 1 {
+            // A part that has a part in turn tells the fields by their numbers, but a single field is the first.
+            row.field = 0;
+        }
+    }
 
     // On a coarse level the vectors are all that is known of the functions.
     let is_given = |field: &u32| {
@@ -45,17 +52,27 @@ pub fn describe<T: Scalar>(
             && (system.setting.depth > 1
                 || plan.null_spaces.get(*field as usize) == Some(&NullSpace::Given))
     };
-    let present = fields.map_or(0..0, |(low, high)| low as u32..high as u32 + 1);
     let vectors = &layout.null_space;
-    let entry = |row: usize, mode| vectors.column(mode)[own[row] as usize];
+    let is_used = |&mode: &usize| {
+        comm.any(own.iter().any(|&row| vectors.column(mode)[row as usize] != T::ZERO))
+    };
+    let modes: Vec<_> = (0..vectors.columns())
+        .filter(|_| present.clone().any(|it| is_given(&it)))
+        .filter(is_used)
+        .collect();
+    // Fields may share one column for their constants, which says nothing of their sum.
+    let has_modes = modes.len() > if is_merged { present.len() } else { 0 };
+    let entry = |row: usize, mode: usize| vectors.column(modes[mode])[own[row] as usize];
+    let basis = system.bases.as_ref().filter(|_| block.pivot == Pivot::Own);
     Description {
         rows,
-        has_node_size: is_scalar || pivot == Pivot::Components,
-        null_space: present
+        has_node_size: is_scalar,
+        null_space: has_modes.then(|| MultiVector::from_fn(own.len(), modes.len(), entry)),
+        fields_without_null_space: present
             .clone()
-            .any(|it| is_given(&it))
-            .then(|| MultiVector::from_fn(own.len(), vectors.columns(), entry)),
-        fields_without_null_space: present.filter(|it| only.is_none() && !is_given(it)).collect(),
+            .filter(|it| present.len() > 1 && !is_merged && !is_given(it))
+            .collect(),
+        space: basis.and_then(|it| it.restricted(comm, own)),
         ..Description::default()
     }
 }

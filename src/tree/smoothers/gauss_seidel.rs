@@ -43,7 +43,13 @@ impl<T: Scalar> Inverse<T> for GaussSeidel<T> {
         let lines = hints.advice.and_then(|advice| advice.lines.as_deref());
         let sweeps = match pattern.common_node_size().filter(|_| T::IS_REAL) {
             Some(size) => {
-                gauss_seidel((pattern, cast_slice(values)), size, lines, system.threads())?
+                let has_units = system.setting.diagnosis.is_coupled();
+                gauss_seidel(
+                    (pattern, cast_slice(values)),
+                    (size, has_units),
+                    lines,
+                    system.threads(),
+                )?
             }
             None => None,
         };

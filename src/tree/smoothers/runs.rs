@@ -9,6 +9,7 @@ use std::sync::Arc;
 use crate::aggregation::{SHARE_OF_ROW, run_length};
 use crate::error::Result;
 use crate::factor::{Ilu, IluPattern, Jacobi};
+use crate::linalg::small::balanced_norm;
 use crate::linalg::{BlockMatrix, DistributedMatrix, Footprint, MultiVector, Selector};
 use crate::plan::rules::Extent;
 use crate::scalar::Scalar;
@@ -33,7 +34,7 @@ impl<T: Scalar> Runs<T> {
             "the factors of the smoother",
         )?;
         let (local, nodes, length) = (&pattern.local, pattern.owned_nodes(), run_length(pattern));
-        let raised = must_converge.then(|| raising_factors(&system.matrix, length)).transpose()?;
+        let raised = must_converge.then(|| raising_factors(system, length)).transpose()?;
         let factor = |selector: &mut Selector, first: usize| {
             let run = Vec::from_iter(first as u32..nodes.min(first + length) as u32);
             let mut matrix = selector.matrix(local, values, &run);
@@ -85,7 +86,8 @@ impl<T: Scalar> Runs<T> {
 }
 
 /// For each owned node, by the rule of [`SHARE_OF_ROW`], in runs of this `length`. Collective.
-fn raising_factors<T: Scalar>(matrix: &DistributedMatrix<T>, length: usize) -> Result<Vec<f64>> {
+fn raising_factors<T: Scalar>(system: &System<T>, length: usize) -> Result<Vec<f64>> {
+    let (matrix, has_units) = (&system.matrix, system.setting.diagnosis.is_coupled());
     let (local, values, nodes) =
         (&matrix.pattern.local, &matrix.values, matrix.pattern.owned_nodes());
     let BlockMatrix { pattern: diagonal, values: inverses } = &Jacobi::new(matrix)?.inverse;
@@ -95,6 +97,12 @@ fn raising_factors<T: Scalar>(matrix: &DistributedMatrix<T>, length: usize) -> R
             let entry = |column: &[T], row: usize| {
                 (0..size).map(|k| inverse[k * size + row] * column[k]).sum::<T>()
             };
+            if has_units && block.len() == size * size {
+                let step = block
+                    .chunks_exact(size)
+                    .flat_map(|it| (0..size).map(move |row| entry(it, row)));
+                return balanced_norm(size, &step.collect::<Vec<_>>());
+            }
             let squares = |column| (0..size).map(move |row| entry(column, row).modulus_squared());
             block.chunks_exact(size).flat_map(squares).sum::<f64>().sqrt()
         };

@@ -53,6 +53,7 @@ impl<T: Scalar> AggregateSpace<T> {
             layout: recovered.as_ref().unwrap_or(system.layout()),
             fixed: if is_finest { system.dirichlet() } else { &[] },
             has_one_field: setting.diagnosis.has_one_field(),
+            has_units: setting.diagnosis.is_coupled(),
             smooths_lines: self.smooths_lines,
             wants_homes: is_finest,
         };

@@ -1,4 +1,4 @@
-//! Corrections in spaces whose Galerkin matrices get plans of their own: a given basis, and the
+//! Corrections in spaces whose Galerkin matrices get plans of their own: a given basis, linear elements, and the
 //! auxiliary spaces of Hiptmair and Xu.
 //!
 //! A sweep over lowest-order edges leaves two kinds of error: gradients, of which the curl sees nothing,
@@ -8,12 +8,15 @@
 
 use std::cell::RefCell;
 use std::ops::Range;
+use std::rc::Rc;
 
 use crate::coarse::NullSpace;
 use crate::error::{Result, error};
 use crate::linalg::{Footprint, Interpolation, Mode, MultiVector, Transfer};
+use crate::low_order::Elements;
 use crate::plan::rules::Extent;
-use crate::plan::{Check, LevelPlan, PartPlan};
+use crate::plan::{Check, Failed, LevelPlan, PartPlan};
+use crate::problem::Bases;
 use crate::scalar::Scalar;
 use crate::tree::correction::Correction;
 use crate::tree::cycle::CoarseSpace;
@@ -28,9 +31,12 @@ const ROUNDING: f64 = 1e-14;
 
 type PartCorrection<T> = Correction<T, Interpolation, dyn Part<T>>;
 
-/// The sum of the corrections from some of the system's [`Bases`](crate::problem::Bases).
+/// The sum of the corrections from some of the system's [`Bases`].
 pub struct AuxiliarySpace<T: Scalar> {
     numbers: Range<usize>,
+    /// If the basis is to be found within these elements; and what has been, for good.
+    elements: Option<Elements>,
+    found: Option<Rc<Bases>>,
     build: BuildPart<T>,
     /// With their numbers and names. A space that lies in the kernel is left out.
     corrections: Vec<((usize, &'static str), PartCorrection<T>)>,
@@ -39,7 +45,12 @@ pub struct AuxiliarySpace<T: Scalar> {
 
 impl<T: Scalar> AuxiliarySpace<T> {
     pub fn new(numbers: Range<usize>, build: BuildPart<T>) -> Self {
-        Self { numbers, build, corrections: Vec::new(), term: RefCell::default() }
+        let (corrections, term) = Default::default();
+        Self { numbers, elements: None, found: None, build, corrections, term }
+    }
+
+    pub fn within(elements: Elements, build: BuildPart<T>) -> Self {
+        Self { elements: Some(elements), ..Self::new(0..1, build) }
     }
 }
 
@@ -47,8 +58,6 @@ impl<T: Scalar> Inverse<T> for AuxiliarySpace<T> {
     /// It abandons a plan that has that check if gradients have negative energy, as in waves.
     fn update(&mut self, system: &System<T>, _: Hints<'_, T>, record: &mut Record) -> Result<()> {
         let _phase = tracing::info_span!("splitting").entered();
-        let bases =
-            system.bases.as_ref().ok_or_else(|| error!(Internal, "the level has no bases"))?;
         let (comm, fixed, diagonal) = (system.comm(), system.dirichlet(), system.matrix.diagonal());
         let sign = system.matrix.prevailing_sign(|entry| entry.re());
         let mut earlier: Vec<_> =
@@ -58,15 +67,24 @@ impl<T: Scalar> Inverse<T> for AuxiliarySpace<T> {
             let bytes = Extent::of::<T>(&system.matrix.pattern).coarsening();
             system.setting.context.budget.ensure(comm, bytes, "the parts")?;
         }
-        let has_nodes = system.matrix.pattern.common_node_size() != Some(1);
-        let single_rows = has_nodes.then(|| system.matrix.in_single_rows());
-        let matrix = single_rows.as_ref().unwrap_or(&system.matrix);
+        let matrix = &system.matrix;
         let is_known =
             matches!(record.plan.null_spaces[..], [NullSpace::Given | NullSpace::RigidBody]);
         let null_space =
             Some(&system.layout().null_space).filter(|it| is_known && it.columns() > 0);
+        if let Some(elements) = self.elements.filter(|_| self.found.is_none()) {
+            let weights = elements.lowest_order(matrix, fixed, null_space)?;
+            self.found = Some(Rc::new(Bases::found(comm, weights)));
+        }
+        let bases = self.found.as_ref().or(system.bases.as_ref());
+        let bases = bases.ok_or_else(|| error!(Internal, "the level has no bases"))?;
         for number in self.numbers.clone() {
             let mut basis = bases.basis(comm, number, fixed, |_| true);
+            let shrinks = || 2 * comm.sum(basis.sources()) <= system.setting.diagnosis.rows;
+            if self.elements.is_some() && record.plan.candidate.is_some() && !shrinks() {
+                record.is_abandoned = true;
+                return Ok(());
+            }
             let mut product = basis.galerkin(matrix, system.threads())?;
             let sizes: Vec<f64> = basis.gram_diagonal(|edge| diagonal[edge].modulus());
             let share = |(energy, &size): (T, &f64)| {
@@ -96,11 +114,19 @@ impl<T: Scalar> Inverse<T> for AuxiliarySpace<T> {
                 earlier.iter().position(|it| it.0 == number).map(|at| earlier.swap_remove(at).1);
             let (name, description) =
                 (bases.name(number), bases.describe(comm, number, null_space));
+            let has_edges = description.edges.is_some();
             let part = Slot { number, name, earlier, build: self.build }.fill(
                 system,
                 &matrix,
                 description,
             )?;
+            // Where edges of the lowest order fail their own check, those of a higher order would too.
+            record.is_abandoned = has_edges
+                && record.plan.check.is_some()
+                && matches!(part.plan().diagnosis.failed, Failed::Candidates(_));
+            if record.is_abandoned {
+                return Ok(());
+            }
             self.corrections
                 .push(((number, name), Correction::new(comm, Box::new(basis), part, None)));
         }

@@ -7,8 +7,6 @@
 //! boundary conditions. What that leaves of the elements at a wall is indefinite, so a skin of springs
 //! holds it. The result need only be right locally, and up to a scale.
 
-use std::rc::Rc;
-
 use faer::Mat;
 
 use crate::coarse::eigenpairs;
@@ -34,6 +32,9 @@ const STEPS: usize = 20;
 /// its rows miss the translations by the second share of its diagonal.
 const SKIN: f64 = 0.5;
 const AT_A_WALL: f64 = 0.005;
+
+/// Over the nodes that are partly held.
+const SWEEPS: usize = 3;
 
 /// The share of its diagonal that makes `L` regular.
 const SHIFT: f64 = 1e-7;
@@ -71,8 +72,30 @@ pub fn with_rotations<T: Scalar>(system: &System<T>, build: BuildPart<f64>) -> R
         let (component, dofs, position) = ((row % size) as u32, size as u32, [0, 1, 2].map(along));
         T::from(Row { component, dofs, position, ..Row::scalar(0) }.rigid_body_mode(mode))
     };
-    let modes = MultiVector::from_fn(pattern.owned_rows(), size * (size + 1) / 2, mode);
+    let mut modes = MultiVector::from_fn(pattern.owned_rows(), size * (size + 1) / 2, mode);
+    relax_held_nodes(system, size, &mut modes);
     Ok(Layout::new(system.comm(), nodes.clone(), modes))
+}
+
+/// A node on a roller has only a rough place. Its free rows take the values that balance the `modes`
+/// around them. Collective.
+fn relax_held_nodes<T: Scalar>(system: &System<T>, size: usize, modes: &mut MultiVector<T>) {
+    let (matrix, fixed) = (&system.matrix, system.dirichlet());
+    let is_held = |row: usize| fixed[row / size * size..][..size].contains(&true);
+    let rows: Vec<_> = (0..fixed.len()).filter(|&row| !fixed[row] && is_held(row)).collect();
+    if !system.comm().any(!rows.is_empty()) {
+        return;
+    }
+    let diagonal = matrix.diagonal();
+    for mode in 0..modes.columns() {
+        let mut values = matrix.pattern.row_halo.extended(modes.column(mode).to_vec());
+        for &row in rows.iter().cycle().take(SWEEPS * rows.len()) {
+            let force: T =
+                matrix.entries(row / size, row % size).map(|(at, it)| it * values[at]).sum();
+            values[row] -= force / diagonal[row];
+        }
+        modes.column_mut(mode).copy_from_slice(&values[..fixed.len()]);
+    }
 }
 
 struct Solid<'a, const S: usize> {
@@ -206,9 +229,7 @@ impl<'a, const S: usize> Solid<'a, S> {
             rows.push(node, if sum > SHIFT * own { sum * (1.0 + SHIFT) } else { own });
             rows.graph.end_list();
         }
-        let pattern =
-            Pattern::new(comm, &vec![1; numbering.owned()], rows.graph, numbering.clone());
-        DistributedMatrix::new(Rc::new(pattern), rows.blocks, self.threads.clone())
+        DistributedMatrix::of_rows(comm, rows, numbering.clone(), self.threads)
     }
 
     /// `G x` and `L x`. Collective.

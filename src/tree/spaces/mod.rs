@@ -4,8 +4,10 @@ mod aggregates;
 mod auxiliary;
 mod coarser;
 mod geometry;
+mod leading;
 mod subdomains;
 
 pub use aggregates::AggregateSpace;
 pub use auxiliary::AuxiliarySpace;
+pub use leading::LeadingSpace;
 pub use subdomains::SubdomainSpace;

@@ -1,0 +1,147 @@
+//! How a candidate is mended after its trial, before it is given up.
+
+use super::standing::Standing;
+use crate::aggregation::Restriction;
+use crate::decomposition::Subdomains;
+use crate::factor::Precision;
+use crate::krylov::KrylovMethod;
+use crate::plan::tree::{Check, Topic};
+use crate::plan::{
+    Candidate, Combine, Diagnosis, Failed, LevelPlan, Method, Options, PartRequest, Space,
+};
+
+/// Beyond this many iterations, one more set-up of multigrid with a better coarse space pays.
+const WORTH_A_SET_UP: f64 = 40.0;
+
+/// Patches cost a search, their factors, and more for each iteration. Beyond this many, that pays.
+/// The forecast for a part is a rough one, and must be this factor over it.
+const WORTH_PATCHES: f64 = 70.0;
+const FOR_A_PART: f64 = 3.0;
+
+/// The rows of a patch: a few layers of nodes across, with a factor that fits in a cache.
+const PATCH_ROWS: usize = 1000;
+
+/// A near null vector that so many set-ups have not found is not what is missing.
+const MOST_PASSES: usize = 3;
+
+/// The mean negative row sum of a wave that has some twenty nodes to its length. Shorter ones are
+/// lost on the first coarse level.
+const LONG_WAVE: f64 = 0.02;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Remedy {
+    /// Only its trial is to be another.
+    Retry,
+    Patch,
+    /// What it has built leads to the next attempt.
+    Refine,
+    Rebuild,
+}
+
+/// Whether [`remedy`] has another pass for it, so that its trial need not be sure.
+pub fn may_refine(plan: &LevelPlan) -> bool {
+    matches!(plan.method, Method::Rescaled { passes, .. } if passes < MOST_PASSES)
+}
+
+/// Changes the `plan` and its `request` if that promises far fewer than the `foretold` iterations, or any
+/// forecast at all. The `standing` is that of the plan so far, with all that is below it.
+pub fn remedy(
+    foretold: Option<f64>,
+    (plan, request): (&mut LevelPlan, &mut Options),
+    standing: Standing<'_>,
+    cross_section: &dyn Fn() -> usize,
+) -> Option<Remedy> {
+    let work = |iterations: f64| iterations * standing.solves as f64 * standing.iteration;
+    let mut factor_part = |saved: f64| {
+        let pays = standing.factoring_the_part(work(saved), WORTH_A_SET_UP, cross_section)
+            && request.composition.parts.is_empty();
+        let exact = Options {
+            subdomains: Subdomains::Count(1),
+            whole_precision: Some(Precision::Single),
+            ..Options::default()
+        };
+        request
+            .composition
+            .parts
+            .extend(pays.then(|| PartRequest { request: exact, ..PartRequest::default() }));
+        pays
+    };
+    let Some(iterations) = foretold else {
+        let is_due = plan.check == Some(Check::Rate(KrylovMethod::Cg)) && !standing.request.is_part;
+        if !is_due || standing.request.combine == Combine::Symmetric {
+            return None;
+        }
+        return for_indefinite(plan, standing.diagnosis, || factor_part(WORTH_PATCHES));
+    };
+    let mended = work(iterations.min(WORTH_PATCHES + WORTH_A_SET_UP));
+    let may_refine = may_refine(plan);
+    if iterations <= WORTH_A_SET_UP
+        || !may_refine && standing.alternatives(mended, cross_section).contains(&Failed::Speed)
+    {
+        return None;
+    }
+    if factor_part(iterations.min(2.0 * WORTH_PATCHES) - WORTH_A_SET_UP) {
+        return Some(Remedy::Rebuild);
+    }
+    let may_patch = request.has_patches.is_none()
+        && !plan.reasons.of_choices.contains_key(&Topic::Patches)
+        && plan.check == Some(Check::Rate(KrylovMethod::Cg))
+        && plan.candidate != Some(Candidate::Smoother)
+        && iterations > WORTH_PATCHES * if request.is_part { FOR_A_PART } else { 1.0 };
+    match &mut plan.method {
+        Method::Rescaled { passes, .. } if may_refine => {
+            *passes += 1;
+            Some(Remedy::Refine)
+        }
+        // Aggregates follow an anisotropy, and the vertices do not.
+        Method::Cycle(cycle) if cycle.spaces == [Space::LinearElements] => {
+            cycle.spaces[0] =
+                Space::Aggregates(request.restriction.unwrap_or(Restriction::Smoothed));
+            plan.reasons.give(Topic::CoarseSpace, "the linear elements left too much in a trial");
+            Some(Remedy::Rebuild)
+        }
+        _ if may_patch => {
+            plan.reasons.give(Topic::Patches, "a trial was slow, and its errors sat in few places");
+            plan.has_patches = true;
+            Some(Remedy::Patch)
+        }
+        _ => None,
+    }
+}
+
+/// A few modes of negative energy do no harm under GMRES if the coarsest level holds them.
+fn for_indefinite(
+    plan: &mut LevelPlan,
+    diagnosis: &Diagnosis,
+    factor_part: impl FnOnce() -> bool,
+) -> Option<Remedy> {
+    let values = diagnosis.values;
+    let remedy = match &plan.method {
+        Method::Rescaled { inner, .. }
+            if values.has_mostly_negative_sums && values.mean_negative_sum < LONG_WAVE =>
+        {
+            plan.method = Method::clone(inner);
+            Remedy::Rebuild
+        }
+        Method::Rescaled { .. } => return None,
+        _ if factor_part() => Remedy::Rebuild,
+        _ => Remedy::Retry,
+    };
+    plan.check = Some(Check::Rate(KrylovMethod::Gmres));
+    Some(remedy)
+}
+
+/// For the patches of a level with this `request` and so many `threads`.
+pub fn for_patches(request: &Options, threads: usize) -> Options {
+    let Options { memory_limit, caller_joins_threads, .. } = *request;
+    Options {
+        subdomains: Subdomains::Size(PATCH_ROWS),
+        combine: Combine::SymmetricSweep,
+        levels: Some(1),
+        threads: Some(threads),
+        is_part: true,
+        memory_limit,
+        caller_joins_threads,
+        ..Options::default()
+    }
+}
