@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import coarse_spaces
+import frontier_race
 import peers
 import race
 import regret
@@ -15,6 +16,9 @@ from tables import Table, markdown
 PARTS: dict[str, Callable[[], Table]] = {
     "race": race.against_rivals,
     "specialists": race.against_specialists,
+    "one-field": frontier_race.one_field,
+    "coupled": frontier_race.coupled,
+    "robustness": frontier_race.robustness,
     "interfaces": race.interfaces,
     "newton": race.newton,
     "errors": race.errors,

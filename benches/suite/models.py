@@ -87,7 +87,7 @@ def elasticity(mesh: Any, order: int, young: Any = 1, poisson: Any = 0.3) -> Sys
     return System(matrix_of(space, energy), load_of(space, 0.3 * v[1] - v[2]), points, True, change)
 
 
-def diffusion(mesh: Any, order: int, wind: Any = None, viscosity: float = 1) -> System:
+def diffusion(mesh: Any, order: int, wind: Any = None, viscosity: Any = 1) -> System:
     space, points = lagrange(mesh, order)
     u, v = space.TnT()
     form = viscosity * ng.grad(u) * ng.grad(v)

@@ -83,16 +83,23 @@ def solved(words: list[str]) -> Run:
     raise RuntimeError(f"no solution from {' '.join(words)}")
 
 
-def race(model: str, rivals: list[str], patience: int) -> dict[str, list[Run]]:
-    """The runs of unke, and those of each library that solves the system."""
-    folder = folder_of(model)
-    rivals = [name for name in rivals if "AMGCL" not in name or Path(AMGCL).exists()]
-    runs = {name: [run] for name in rivals if (run := timed(command(name, folder), patience))}
+def contest(commands: dict[str, list[str]], ours: list[str], patience: int) -> dict[str, list[Run]]:
+    """The runs of unke, and those of each rival that solves the system."""
+    rivals = [name for name in commands if name not in ours]
+    runs = {name: [run] for name in rivals if (run := timed(commands[name], patience))}
     fastest = min(own[0].seconds for own in runs.values())
     close = [name for name, own in runs.items() if own[0].seconds < OUTCLASSED * fastest]
     for turn in range(ROUNDS):
-        for name in OURS + close * (turn > 0):
-            runs.setdefault(name, []).append(solved(command(name, folder)))
+        for name in ours + close * (turn > 0):
+            runs.setdefault(name, []).append(solved(commands[name]))
+    return runs
+
+
+def race(model: str, rivals: list[str], patience: int) -> dict[str, list[Run]]:
+    """The fastest setting of each library."""
+    folder = folder_of(model)
+    rivals = [name for name in rivals if "AMGCL" not in name or Path(AMGCL).exists()]
+    runs = contest({name: command(name, folder) for name in OURS + rivals}, OURS, patience)
     slowest_first = sorted(runs, key=lambda name: -median_seconds(runs[name]))
     return {name if name in OURS else name.split()[0]: runs[name] for name in slowest_first}
 

@@ -7,6 +7,7 @@ distributed matrix.
 import json
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -38,11 +39,11 @@ PETSC_METHODS = {
 }
 
 
-def pardiso(matrix: Any, rhs: Array, raw: Path) -> Outcome:
+def pardiso(matrix: Any, rhs: Array, is_definite: bool) -> Outcome:
     import pypardiso
 
     is_symmetric = abs(matrix - matrix.T).max() < 1e-12 * abs(matrix).max()
-    kind = 6 if np.iscomplexobj(rhs) else 2 if (raw / "spd").exists() else -2
+    kind = 6 if np.iscomplexobj(rhs) else 2 if is_definite else -2
     if is_symmetric:
         # It needs every diagonal entry to be stored.
         upper, rows = sparse.triu(matrix, format="coo"), np.arange(len(rhs))
@@ -59,6 +60,34 @@ def pardiso(matrix: Any, rhs: Array, raw: Path) -> Outcome:
     return solution, 1, ready - start, time.perf_counter() - ready
 
 
+def krylov_for(petsc: Any, matrix: Any, is_definite: bool) -> Any:
+    matrix.setOption(petsc.Mat.Option.SPD, is_definite)
+    ksp = petsc.KSP().create()
+    ksp.setOperators(matrix)
+    ksp.setType("cg" if is_definite else "gmres")
+    ksp.setGMRESRestart(200)
+    ksp.setNormType(petsc.KSP.NormType.UNPRECONDITIONED)
+    ksp.setTolerances(rtol=1e-8, max_it=2000, divtol=1e10)
+    return ksp
+
+
+def timed_solve(petsc: Any, ksp: Any, own_rhs: Array, set_up: Callable[[], None]) -> Outcome:
+    def now() -> float:
+        petsc.COMM_WORLD.barrier()
+        return time.perf_counter()
+
+    x, b = ksp.getOperators()[0].createVecs()
+    b.array[:] = own_rhs
+    start = now()
+    set_up()
+    ready = now()
+    ksp.solve(b, x)
+    done = now()
+    gather, whole = petsc.Scatter.toAll(x)
+    gather.scatter(x, whole)
+    return whole.array if petsc.COMM_WORLD.rank == 0 else None, ksp.its, ready - start, done - ready
+
+
 def petsc(matrix: Any, rhs: Array, raw: Path, options: str) -> Outcome:
     import petsc4py
 
@@ -72,18 +101,10 @@ def petsc(matrix: Any, rhs: Array, raw: Path, options: str) -> Outcome:
     mine = matrix[first * dofs : end * dofs]
     size = mine.shape[0], len(rhs)
     a = PETSc.Mat().createAIJ((size, size), bsize=dofs, csr=(mine.indptr, mine.indices, mine.data))
-    a.setOption(PETSc.Mat.Option.SPD, is_definite)
     if dofs == 3:
         places = PETSc.Vec().createWithArray(points[first:end].ravel().copy(), bsize=3)
         a.setNearNullSpace(PETSc.NullSpace().createRigidBody(places))
-    x, b = a.createVecs()
-    b.array[:] = rhs[first * dofs : end * dofs]
-    ksp = PETSc.KSP().create()
-    ksp.setOperators(a)
-    ksp.setType("cg" if is_definite else "gmres")
-    ksp.setGMRESRestart(200)
-    ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-    ksp.setTolerances(rtol=1e-8, max_it=2000, divtol=1e10)
+    ksp = krylov_for(PETSc, a, is_definite)
     ksp.setFromOptions()
     if options.endswith("ams"):
         gradient = scipy.io.mmread(raw.parent / "gradient.mtx").tocsr()[first:end]
@@ -94,19 +115,7 @@ def petsc(matrix: Any, rhs: Array, raw: Path, options: str) -> Outcome:
         arrays = gradient.indptr, gradient.indices, gradient.data
         ksp.pc.setHYPREDiscreteGradient(PETSc.Mat().createAIJ(sizes, csr=arrays))
         ksp.pc.setCoordinates(vertices.copy())
-
-    def now() -> float:
-        comm.barrier()
-        return time.perf_counter()
-
-    start = now()
-    ksp.setUp()
-    ready = now()
-    ksp.solve(b, x)
-    done = now()
-    gather, whole = PETSc.Scatter.toAll(x)
-    gather.scatter(x, whole)
-    return whole.array if comm.rank == 0 else None, ksp.its, ready - start, done - ready
+    return timed_solve(PETSc, ksp, rhs[first * dofs : end * dofs], ksp.setUp)
 
 
 def from_python(matrix: Any, rhs: Array, raw: Path) -> Outcome:
@@ -143,13 +152,17 @@ def main(folder: Path, method: str) -> None:
     system = matrix, rhs, folder / "raw"
     match method.split():
         case ["Pardiso"]:
-            outcome = pardiso(*system)
+            outcome = pardiso(matrix, rhs, (folder / "raw/spd").exists())
         case ["Python"]:
             outcome = from_python(*system)
         case ["PyAMG", *setting]:
             outcome = pyamg(*system, setting == ["classical"])
         case _:
             outcome = petsc(*system, PETSC_METHODS[method])
+    print_outcome(matrix, rhs, outcome)
+
+
+def print_outcome(matrix: Any, rhs: Array, outcome: Outcome) -> None:
     solution, iterations, setup, solve = outcome
     if solution is not None:
         residual = np.linalg.norm(rhs - matrix @ np.ravel(solution)) / np.linalg.norm(rhs)
