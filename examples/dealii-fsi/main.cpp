@@ -234,11 +234,14 @@ bool run(const models::Flags& flags) {
   const Space spaces[] = {Space::none, Space::nicolaides, Space::gdsw, Space::rgdsw};
   Schwarz::AdditionalData data;
   data.symmetric = false;
-  data.coarse_space = spaces[flags.choice("coarse-space", {"none", "nicolaides", "gdsw", "rgdsw"})];
-  data.n_subdomains = flags.number("subdomains", 1, 1 << 20);
-  data.overlap = flags.number("overlap", 0, 1000);
-  data.options["Reuse"] =
-      flags.choice("reuse", {"basis", "nothing"}) == 0 ? "Coarse Basis" : "Nothing";
+  if (flags.choice("method", {"paper", "open"}) == 0) {
+    data.coarse_space =
+        spaces[flags.choice("coarse-space", {"none", "nicolaides", "gdsw", "rgdsw"})];
+    data.n_subdomains = flags.number("subdomains", 1, 1 << 20);
+    data.overlap = flags.number("overlap", 0, 1000);
+    data.options["Reuse"] =
+        flags.choice("reuse", {"basis", "nothing"}) == 0 ? "Coarse Basis" : "Nothing";
+  }
   data.parameter_file = flags.text("params");
 
   ConditionalOStream out(std::cout, Utilities::MPI::this_mpi_process(MPI_COMM_WORLD) == 0);
@@ -272,6 +275,7 @@ int main(int argc, char** argv) {
     return run({argc,
                 argv,
                 {{"refinements", "1"},
+                 {"method", "paper"},
                  {"subdomains", "16"},
                  {"overlap", "1"},
                  {"coarse-space", "gdsw"},

@@ -66,7 +66,8 @@ bool run(const models::Flags& flags) {
   for (int level = inMultigrid ? 0 : refinements; level <= refinements; ++level)
     meshes.emplace_back(Part(edge, level));
   Stokes& flow = meshes.back();
-  Schwarz schwarz(meshes.front(), flags.number("subdomains", 1, 1 << 20),
+  const bool isOpen = flags.choice("method", {"paper", "open"}) == 1;
+  Schwarz schwarz(meshes.front(), isOpen ? 0 : flags.number("subdomains", 1, 1 << 20),
                   flags.number("levels", 1, 10), flags.text("params"));
   Multigrid multigrid(meshes, [&](const Vector& b) { return schwarz.solve(b, 1e-1); });
 
@@ -113,6 +114,7 @@ int main(int argc, char** argv) {
     return run({argc,
                 argv,
                 {{"role", "preconditioner"},
+                 {"method", "paper"},
                  {"levels", "2"},
                  {"subdomains", "256"},
                  {"edge", "4"},

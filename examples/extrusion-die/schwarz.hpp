@@ -12,15 +12,17 @@ namespace die {
 
 class Schwarz {
 public:
-  /// `list` is a FROSch list, or empty.
+  /// `list` is a FROSch list, or empty. Without `subdomains`, the method is left to unke.
   Schwarz(const Stokes& stokes, int subdomains, int levels, const std::string& list) {
     unke_solver* created = nullptr;
     check(unke_create(MPI_COMM_WORLD, 0, &created));
     handle_.reset(created);
-    check(unke_set_option(solver(), "Coarse Space", "GDSW"));
-    check(unke_set_option(solver(), "Null Space Type", "Stokes"));
-    check(unke_set_option(solver(), "Subdomains", std::to_string(subdomains).c_str()));
-    check(unke_set_option(solver(), "Levels", std::to_string(levels).c_str()));
+    if (subdomains > 0) {
+      check(unke_set_option(solver(), "Coarse Space", "GDSW"));
+      check(unke_set_option(solver(), "Null Space Type", "Stokes"));
+      check(unke_set_option(solver(), "Subdomains", std::to_string(subdomains).c_str()));
+      check(unke_set_option(solver(), "Levels", std::to_string(levels).c_str()));
+    }
     if (!list.empty()) check(unke_read_options(solver(), list.c_str()));
 
     const Part& part = stokes.part;

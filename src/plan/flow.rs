@@ -15,6 +15,9 @@ const SKEW: f64 = 0.7;
 /// A velocity whose rows sum to this share of their terms meets drag or inertia rather than viscosity.
 const DRAGGED: f64 = 0.2;
 
+/// A term that is this much smaller than the others is rounding.
+const CANCELLED: f64 = 1e-10;
+
 /// No more fields or components than these are tried.
 const MOST_KINDS: u32 = 10;
 
@@ -34,6 +37,9 @@ pub enum Constraints {
 /// The field of a row, and its component.
 pub type Kind = [u32; 2];
 
+/// The component of a row that vanishes in every constant, as the slope of a discontinuous pressure does.
+pub const SLOPE: u32 = u32::MAX;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Flow {
     pub pressures: Constraints,
@@ -45,6 +51,8 @@ pub struct Flow {
     pub is_porous: bool,
     /// Whether the pressures have a block of their own.
     pub is_stabilized: bool,
+    /// Whether some pressures are [slopes](SLOPE).
+    pub has_slopes: bool,
     /// Whether any rows have nothing but a diagonal.
     pub has_fixed_rows: bool,
 }
@@ -151,10 +159,16 @@ impl<T: Scalar> ScalarRows<'_, T> {
         let is_velocity = |row: usize| !tag(row).0;
         let force = |row: usize| {
             let terms = self.entries(row).filter(|entry| !is_velocity(entry.0));
+            let rounding = CANCELLED * terms.clone().map(|entry| entry.1.modulus()).sum::<f64>();
+            let terms =
+                terms.filter(|&(at, term)| tag(at).1[1] != SLOPE && term.modulus() > rounding);
             terms.map(|entry| entry.1).fold(Force::default(), Force::and)
         };
         let forces = self.free_samples().filter(|&row| is_velocity(row)).map(force);
-        reach_of_pressure(self.comm(), forces).filter(|&share| share > 0.5)?;
+        // The constant of a cell's pressure acts only on its sides.
+        let has_slopes = self.comm().any((0..self.len()).any(|row| kind(row)[1] == SLOPE));
+        reach_of_pressure(self.comm(), forces)
+            .filter(|&share| share > if has_slopes { 0.1 } else { 0.5 })?;
 
         let velocities = self.share(is_velocity);
         let mean = |of: &dyn Fn(usize, f64) -> f64| {
@@ -167,6 +181,7 @@ impl<T: Scalar> ScalarRows<'_, T> {
             |row: usize| self.entries(row).filter(move |it| tag(it.0) == tag(row)).map(|it| it.1);
         Some(Flow {
             pressures,
+            has_slopes,
             convection: self.asymmetry(is_velocity),
             mixing: mean(&|row, size| 1.0 - alike(row).map(T::modulus).sum::<f64>() / size),
             is_porous: mean(&|row, size| alike(row).sum::<T>().modulus() / size) > DRAGGED,

@@ -49,6 +49,8 @@ pub struct LevelPlan {
     /// If the plan has chosen it as one.
     pub candidate: Option<Candidate>,
     pub check: Option<Check>,
+    /// The iterations that its last trial has foretold; 0 without one.
+    pub foretold: f64,
     pub reasons: Reasons,
     /// Without subdomains until they have been cut.
     pub size: LevelSize,
@@ -201,6 +203,14 @@ impl LevelPlan {
         let mut below =
             self.coarser.as_deref().into_iter().chain(self.parts.iter().map(|it| &it.plan.finest));
         is_own && below.all(Self::is_symmetric)
+    }
+
+    /// The most iterations that are foretold for any part below it.
+    pub fn slowest_part(&self) -> f64 {
+        let parts = self.parts.iter().map(|part| &part.plan.finest);
+        parts
+            .map(|plan| if plan.foretold > 0.0 { plan.foretold } else { plan.slowest_part() })
+            .fold(0.0, f64::max)
     }
 
     /// Whether the submatrices are changed to let waves out. Geometric overlap has local problems for that.

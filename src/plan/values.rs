@@ -1,7 +1,7 @@
 //! What the values of a matrix tell, before there are any subdomains.
 
 use super::Options;
-use super::flow::Flow;
+use super::flow::{Flow, SLOPE};
 use super::hints::Misfits;
 
 use crate::decomposition::Subdomains;
@@ -167,6 +167,7 @@ impl ValueFacts {
         };
         let kind = |row: usize| match node_size.is_some_and(NodeSize::is_uneven) {
             true => [0; 2],
+            false if unknowns[row].component >= unknowns[row].dofs => [unknowns[row].field, SLOPE],
             false => [unknowns[row].field, component(row) as u32],
         };
         let given_size = comm

@@ -30,8 +30,9 @@ impl Method {
                 _ => self.has_parts().then_some(Splitting::AuxiliarySpaces),
             };
         };
-        match blocks[1].pivot {
-            _ if matches!(blocks[1].rows, Selection::Fields(_)) => None,
+        let last = blocks.last()?;
+        match last.pivot {
+            _ if matches!(last.rows, Selection::Fields(_)) => None,
             Pivot::Schur(Schur::Viscous) => Some(Splitting::Viscous),
             Pivot::Schur(Schur::Commutator) => Some(Splitting::Commutator),
             Pivot::Schur(Schur::Given) => Some(Splitting::GivenSchur),

@@ -8,7 +8,7 @@ use crate::krylov::{KrylovMethod, KrylovOptions, Step, Watch};
 
 use super::trial_problem::TrialProblem;
 use crate::plan::rules::{self, Remedy, Standing};
-use crate::plan::{Check, Options};
+use crate::plan::{Check, Method, Options};
 use crate::scalar::Scalar;
 use crate::tree::{Hints, Level, Setting};
 
@@ -27,6 +27,9 @@ const STEPS_FOR_A_WAVE: usize = 8;
 /// A part need not reach the end of its spectrum, which other parts may cover. It counts so many
 /// iterations for each unit of the condition number that the fewest steps find.
 const ITERATIONS_A_CONDITION: f64 = 11.0;
+
+/// A block triangle without a trial takes about this factor more iterations than its slowest part would alone.
+const FOR_A_TRIANGLE: f64 = 2.5;
 
 /// The eigenvalues of a cycle for a definite matrix are at most 1. One beyond this makes it suspect.
 const DIVERGENT: f64 = 1.5;
@@ -68,6 +71,7 @@ pub fn check<T: Scalar>(
         let foretold =
             if level.record.is_abandoned { None } else { foretell(level, method, steps)? };
         tracing::debug!(foretold);
+        level.record.plan.foretold = foretold.unwrap_or(0.0);
         let (whole, Setting { request, diagnosis, .. }) =
             (level.describe(), &mut level.system.setting);
         let iteration = whole.iteration_work(diagnosis);
@@ -96,6 +100,11 @@ pub fn check<T: Scalar>(
     match level.plan().check {
         _ if level.record.is_abandoned => Ok(Finding::Abandoned),
         Some(Check::Progress(bytes)) => check_progress(level, bytes).map(|()| Finding::Passed),
+        None if level.plan().candidate.is_some()
+            && matches!(level.plan().method, Method::Blocks(_)) =>
+        {
+            Ok(Finding::Iterations(FOR_A_TRIANGLE * level.describe().slowest_part()))
+        }
         _ => Ok(Finding::Passed),
     }
 }

@@ -46,7 +46,7 @@ struct Cube {
     Schwarz schwarz;
     schwarz.initialize(matrix, dofs);
     Vector<double> exact(dofs.n_dofs());
-    fillSolution(dofs.locally_owned_dofs(), {}, exact);
+    fillSolution(dofs.locally_owned_dofs(), AffineConstraints<double>(), exact);
     const unsigned int iterations = iterationsOf<SolverCG<>>(matrix, exact, schwarz);
     std::cout << iterations << " iterations for " << dofs.get_fe().get_name() << std::endl;
     CHECK(schwarz.plan().find(method) != std::string::npos && iterations <= most);

@@ -116,7 +116,9 @@ pub fn by_blocks(
     let convects = |flow: Flow| flow.convection > NEARLY_SYMMETRIC;
     match values.flow {
         None if !values.has_zero_diagonal && !diagnosis.has_schur_complement => Err(None),
-        _ if diagnosis.is_complex => Err(Some("the matrix is complex")),
+        _ if diagnosis.is_complex && !diagnosis.has_schur_complement => {
+            Err(Some("the matrix is complex"))
+        }
         _ if request.combine == Combine::Symmetric => {
             Err(Some("a triangle is not symmetric, as CG needs"))
         }
@@ -126,6 +128,9 @@ pub fn by_blocks(
         }
         Some(flow) if flow.convection >= MOST_CONVECTION => {
             Err(Some("convection spoils its Schur complement"))
+        }
+        Some(flow) if flow.has_slopes && convects(flow) => {
+            Err(Some("the commutator has no Laplacian for a pressure with slopes"))
         }
         Some(flow) if flow.mixing >= MOST_MIXING && convects(flow) => {
             Err(Some("the components of the velocity are strongly coupled"))

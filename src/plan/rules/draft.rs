@@ -99,6 +99,7 @@ impl Draft {
             candidate,
             reuse: request.reuse,
             check,
+            foretold: 0.0,
             reasons,
             size,
             cost: Cost::default(),

@@ -71,6 +71,7 @@ fn check(splitting: Splitting, diagnosis: &Diagnosis) -> Option<Check> {
         Splitting::GivenSchur => None,
         _ if diagnosis.failed == Failed::Memory => None,
         Splitting::LowestOrder | Splitting::TwoStages => Some(trial(diagnosis)),
+        Splitting::AugmentedLagrangian => Some(Check::Rate(KrylovMethod::Gmres)),
         Splitting::CoarseBasis => (diagnosis.values.symmetry == Symmetry::Unsymmetric
             || diagnosis.is_complex
             || diagnosis.values.has_mostly_negative_sums)
@@ -101,9 +102,10 @@ fn composed(splitting: Splitting, draft: &mut Draft, diagnosis: &Diagnosis) -> R
         let pressure =
             block("pressure", Selection::Constraints(facts.pressures), Pivot::Schur(schur));
         let fixed = block("boundary values", Selection::Fixed(facts.pressures), Pivot::Diagonal);
-        let blocks =
-            [velocity, pressure].into_iter().chain(facts.has_fixed_rows.then_some(fixed)).collect();
-        Method::Blocks(Blocks { shape: Shape::Upper, blocks })
+        let blocks = facts.has_fixed_rows.then_some(fixed).into_iter().chain([velocity, pressure]);
+        // An upper triangle would answer a force with no pressure at all. A host that tests the
+        // preconditioned residual then has nothing to hold the pressures against, whatever their units.
+        Method::Blocks(Blocks { shape: Shape::Lower, blocks: blocks.collect() })
     };
     let cycle = |smoother, space, order| {
         Method::Cycle(Cycle { smoother, spaces: vec![space], schedule: Schedule { order, steps } })
@@ -123,14 +125,7 @@ fn composed(splitting: Splitting, draft: &mut Draft, diagnosis: &Diagnosis) -> R
         Splitting::Porous => flow(Schur::Diagonal),
         Splitting::Viscous => flow(Schur::Viscous),
         Splitting::Commutator => flow(Schur::Commutator),
-        Splitting::GivenSchur => {
-            ensure!(
-                pressures.is_some(),
-                Input,
-                "a Schur complement needs the fields, since the matrix shows no pressures"
-            );
-            flow(Schur::Given)
-        }
+        Splitting::GivenSchur => flow(Schur::Given),
         // For `[0 D; G K]`, the second pivot is `K + G W D`, in which the constraints are springs.
         // Redundant ones do no harm, and nor does a `K` that floats without them.
         Splitting::AugmentedLagrangian => {

@@ -39,6 +39,9 @@ impl Standing<'_> {
         }
         let iteration = if plan.method.is_algebraic_multigrid() && iteration > 0.0 {
             iteration
+        } else if self.has_next_candidate() {
+            // Forecasts for GMRES err upwards, and the next candidate's would too.
+            multigrid_iteration(diagnosis).max(iteration)
         } else {
             multigrid_iteration(diagnosis)
         };

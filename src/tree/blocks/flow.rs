@@ -57,12 +57,13 @@ enum Kind<T: Scalar> {
 }
 
 impl<T: Scalar> PressureSchur<T> {
-    /// For these rows of the `whole` matrix, and their `own` block. `build` makes each part. Collective.
+    /// For these rows of the `whole` matrix, and their `own` block. Some may be `slopes`. `build` makes each part. Collective.
     pub fn new(
         schur: Schur,
         velocity: Velocity<'_, T>,
         whole: &DistributedMatrix<T>,
         (pressures, own): (&[u32], DistributedMatrix<T>),
+        slopes: &[bool],
         mut build: impl FnMut(&Matrix<T>) -> Result<Box<dyn Part<T>>>,
     ) -> Result<Self> {
         let factor = -T::ONE / velocity.scale_of_divergence(whole, pressures)?;
@@ -73,11 +74,21 @@ impl<T: Scalar> PressureSchur<T> {
             |(entry, sum): (T, &T)| (factor * entry).modulus() > NEGLIGIBLE * sum.modulus();
         let own =
             Some(own).filter(|own| comm.any(own.diagonal().into_iter().zip(&sums).any(counts)));
+        // Long waves have no use for the slopes within a cell, so `L` gives those no share of the solution.
+        let means = (schur != Schur::Commutator && comm.any(slopes.contains(&true)))
+            .then(|| without(gradient, slopes));
+        let of_means = means.as_ref().unwrap_or(gradient);
         let laplacian = |weights: &[T], beside: f64| -> Result<_> {
-            let alone = gradient
+            let alone = of_means
                 .galerkin(&DistributedMatrix::of_diagonal(comm, weights, threads), threads)?;
-            let sum = own.as_ref().map(|own| alone.plus(factor.times(beside), own));
-            Ok(regularized(sum.unwrap_or(alone), |_| 0.0))
+            let mut sum =
+                own.as_ref().map(|own| alone.plus(factor.times(beside), own)).unwrap_or(alone);
+            if means.is_some() {
+                sum.change_diagonal(|row, entry| {
+                    if slopes[row] { sums[row].times(NEGLIGIBLE.recip()) } else { entry }
+                });
+            }
+            Ok(regularized(sum, |_| 0.0))
         };
         let for_long_waves = || laplacian(&velocity.permeability(&diagonal)?, BESIDE_THE_LAPLACIAN);
         let kind = match &own {
@@ -87,7 +98,7 @@ impl<T: Scalar> PressureSchur<T> {
                 Kind::Commutator(velocity.matrix, weights, part)
             }
             Some(own) => {
-                let mass = velocity.mass(sums)?;
+                let mass = velocity.mass(&sums)?;
                 let is_loose = |&row: &usize| {
                     row_sum(own, row).modulus() * factor.modulus() < mass[row].modulus()
                 };
@@ -100,10 +111,10 @@ impl<T: Scalar> PressureSchur<T> {
                     needs_laplacian.then(|| build(&for_long_waves()?)).transpose()?,
                 )
             }
-            None => Kind::Viscous(inverses(velocity.mass(sums)?), build(&for_long_waves()?)?),
+            None => Kind::Viscous(inverses(velocity.mass(&sums)?), build(&for_long_waves()?)?),
         };
         let constant =
-            enclosed_constant(gradient).filter(|_| own.as_ref().is_none_or(keeps_constant));
+            enclosed_constant(of_means).filter(|_| own.as_ref().is_none_or(keeps_constant));
         Ok(Self { factor, constant, kind, vectors: RefCell::default() })
     }
 
@@ -202,7 +213,7 @@ impl<T: Scalar> Velocity<'_, T> {
 
     /// `M`. Short waves meet only viscosity. The diagonal of `Gᴴ diag(F)⁻¹ G`, in `sums`, follows that and the
     /// cells, and one solve for a noisy pressure tells its factor for these elements. Collective.
-    fn mass(&self, sums: Vec<T>) -> Result<Vec<T>> {
+    fn mass(&self, sums: &[T]) -> Result<Vec<T>> {
         let (comm, first) = (&self.gradient.comm, self.gradient.comm.sum_below(sums.len()));
         let noise = |(row, sum): (usize, &T)| {
             T::from(if *sum == T::ZERO { 0.0 } else { probe(first + row) / sum.modulus().sqrt() })
@@ -213,13 +224,13 @@ impl<T: Scalar> Velocity<'_, T> {
         flow.reshape(force.rows(), 1);
         self.part.apply(Mode::Forward, force, flow)?;
         let lumped =
-            pressure.values().iter().zip(&sums).map(|(it, &sum)| sum.times(it.modulus_squared()));
+            pressure.values().iter().zip(sums).map(|(it, &sum)| sum.times(it.modulus_squared()));
         let mut energies = [dot(force.values(), flow.values()), lumped.sum()];
         comm.sum_each(&mut energies);
         let ratio =
             Some((energies[0] / energies[1]).modulus()).filter(|it| it.is_normal()).unwrap_or(1.0);
         let ratio = ratio * SMOOTHER_THAN_NOISE;
-        Ok(sums.into_iter().map(|sum| sum.times(ratio)).collect())
+        Ok(sums.iter().map(|sum| sum.times(ratio)).collect())
     }
 
     /// `W` for convection, in the least-squares commutator. The rows' sums of moduli serve better than the
@@ -245,6 +256,17 @@ impl<T: Scalar> Velocity<'_, T> {
         self.gradient.comm.sum_each(&mut sums);
         Ok(Some(sums[0] / sums[1]).filter(|scale| scale.modulus().is_normal()).unwrap_or(T::ONE))
     }
+}
+
+/// A `gradient` without the owned columns that are `flagged`, nor their ghosts. Collective.
+fn without<T: Scalar>(gradient: &Interpolation<T>, flagged: &[bool]) -> Interpolation<T> {
+    let flags = gradient.halo.extended(flagged.iter().map(|&it| u8::from(it)).collect());
+    let row = |row: usize| gradient.rows.row(row).filter(|entry| flags[entry.0] == 0);
+    Interpolation::new(
+        &gradient.comm,
+        (0..gradient.rows.len()).map(row).collect(),
+        gradient.numbering.clone(),
+    )
 }
 
 /// The constant pressure of norm 1, if it has no `gradient`. Collective.

@@ -3,7 +3,7 @@
 use super::flow::{PressureSchur, Velocity, inverses, scale_rows};
 use super::given;
 use super::split::Split;
-use super::unknowns::describe;
+use super::unknowns::{describe, slopes};
 use crate::error::{Result, ensure, error};
 use crate::linalg::{DistributedMatrix, Footprint, Interpolation, Matrix, Mode, MultiVector};
 use crate::plan::{Block, Blocks, LevelPlan, Pivot, Schur, Shape};
@@ -147,7 +147,15 @@ pub fn set_up<T: Scalar>(
                     rows: &split.rows[number - 1],
                 };
                 let pressure = (&split.rows[number][..], split.square(own, number));
-                let schur = PressureSchur::new(kind, velocity, &system.matrix, pressure, part_for)?;
+                let slopes = slopes(split, number);
+                let schur = PressureSchur::new(
+                    kind,
+                    velocity,
+                    &system.matrix,
+                    pressure,
+                    &slopes,
+                    part_for,
+                )?;
                 (PivotInverse::Pressure(Box::new(schur)), Vec::new())
             }
             (_, own) => {

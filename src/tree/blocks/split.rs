@@ -7,7 +7,7 @@ use crate::error::{Result, ensure};
 use crate::linalg::{
     DistributedMatrix, Import, Interpolation, Numbering, RowSize, Rows, TripleProduct,
 };
-use crate::plan::{Block, Pivot, Selection};
+use crate::plan::{Block, Pivot, Schur, Selection};
 use crate::problem::PlacedRows;
 use crate::scalar::Scalar;
 use crate::tree::system::System;
@@ -57,7 +57,7 @@ impl<'a, T: Scalar> Split<'a, T> {
                     }
                     Selection::Others => false,
                 };
-                let block = blocks.iter().rposition(selects).unwrap_or(others);
+                let block = blocks.iter().position(selects).unwrap_or(others);
                 let is_apart = blocks[block].pivot == Pivot::Components;
                 let kind = if is_apart { field << 8 | component as u32 } else { 0 };
                 places.push(Place {
@@ -73,6 +73,10 @@ impl<'a, T: Scalar> Split<'a, T> {
                 Selection::Fields(fields) => (
                     "block factorization",
                     format!("rows of the fields {fields:?} on level {}", system.setting.depth),
+                ),
+                _ if block.pivot == Pivot::Schur(Schur::Given) => (
+                    "given Schur complement",
+                    "the fields, or pressures that the matrix shows".into(),
                 ),
                 _ => (
                     "block-triangular splitting",

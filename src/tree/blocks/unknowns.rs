@@ -76,3 +76,13 @@ pub fn describe<T: Scalar>(
         ..Description::default()
     }
 }
+
+/// Which rows of the block with this `number` vanish in its constant, if it has one. Collective.
+pub fn slopes<T: Scalar>(split: &Split<'_, T>, number: usize) -> Vec<bool> {
+    let vectors = &split.system.layout().null_space;
+    let vanishes = |&row: &u32| {
+        (0..vectors.columns()).all(|mode| vectors.column(mode)[row as usize] == T::ZERO)
+    };
+    let flags: Vec<_> = split.rows[number].iter().map(vanishes).collect();
+    if split.system.comm().any(flags.contains(&false)) { flags } else { vec![false; flags.len()] }
+}
