@@ -82,8 +82,6 @@ pub struct ValueFacts {
     pub joint_nodes: Option<NodeSize>,
     /// Whether some couplings have the sign of the diagonal, unlike those of an M-matrix.
     pub has_mixed_signs: bool,
-    /// Whether the rows sum to much of their terms, so that the constant is of no use as a coarse function.
-    pub ignores_constant: bool,
     /// Whether it is a solid that yields far more easily to shear than to compression.
     pub is_incompressible: bool,
     /// Whether the rows without a diagonal are few and short, as those of multipoint constraints are.
@@ -234,7 +232,6 @@ impl ValueFacts {
             twins: twins.flatten(),
             joint_nodes,
             has_mixed_signs,
-            ignores_constant: rows.share(|row| rows.annihilates(row, |_| 0, DOMINANT)) < 0.5,
             is_incompressible: rows.shear_share(unknowns) < INCOMPRESSIBLE,
             has_few_constraints: has_zero_diagonal
                 && longest <= LONGEST_CONSTRAINT

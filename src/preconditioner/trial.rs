@@ -28,9 +28,6 @@ const STEPS_FOR_A_WAVE: usize = 8;
 /// iterations for each unit of the condition number that the fewest steps find.
 const ITERATIONS_A_CONDITION: f64 = 11.0;
 
-/// A block triangle without a trial takes about this factor more iterations than its slowest part would alone.
-const FOR_A_TRIANGLE: f64 = 2.5;
-
 /// The eigenvalues of a cycle for a definite matrix are at most 1. One beyond this makes it suspect.
 const DIVERGENT: f64 = 1.5;
 
@@ -103,7 +100,8 @@ pub fn check<T: Scalar>(
         None if level.plan().candidate.is_some()
             && matches!(level.plan().method, Method::Blocks(_)) =>
         {
-            Ok(Finding::Iterations(FOR_A_TRIANGLE * level.describe().slowest_part()))
+            Ok(rules::for_triangle(level.describe().slowest_part())
+                .map_or(Finding::Passed, Finding::Iterations))
         }
         _ => Ok(Finding::Passed),
     }

@@ -3,7 +3,7 @@
 
 #include <deal.II/fe/fe_dgq.h>
 #include <deal.II/fe/fe_interface_values.h>
-#include <deal.II/fe/fe_nedelec.h>
+#include <deal.II/fe/fe_nedelec_sz.h>
 #include <deal.II/fe/fe_raviart_thomas.h>
 #include <deal.II/lac/sparse_matrix.h>
 
@@ -71,7 +71,7 @@ void faces(unsigned int cells) {
 }
 
 void edgesOfSecondOrder() {
-  Cube<2> cube(FE_Nedelec<2>(1), 32);
+  Cube<2> cube(FE_NedelecSZ<2>(1), 32);
   cube.integrate([](const auto& values, unsigned int i, unsigned int j, unsigned int q) {
     const auto& u = values[field];
     return u.curl(i, q) * u.curl(j, q) + u.value(i, q) * u.value(j, q);

@@ -7,7 +7,7 @@ use super::openness::is_open;
 use crate::plan::costs::NODE_WORK;
 use crate::plan::diagnosis::FieldFacts;
 use crate::plan::values::Symmetry;
-use crate::plan::{Diagnosis, Options};
+use crate::plan::{Candidate, Diagnosis, Options};
 
 /// Up to this many rows, factoring the whole matrix is faster than iterating.
 pub const DIRECT_ROWS: usize = 6000;
@@ -20,6 +20,10 @@ const ATTEMPTED_ROWS: usize = 300_000;
 /// for each entry of the matrix. Their own iterations cannot be known before they are set up.
 pub const SUBDOMAINS: f64 = 165.0;
 const MULTIGRID_ITERATION: f64 = 33.0;
+
+/// Where the constant has failed multigrid on a symmetric matrix, it serves them no better. They then cost
+/// this factor more.
+const WITHOUT_VECTORS: f64 = 5.0;
 
 /// A smoother alone leaves multigrid untried, which as a rule takes no more than this.
 pub const FIRST_MULTIGRID: f64 = 30.0;
@@ -93,13 +97,10 @@ pub fn certainty(diagnosis: &Diagnosis) -> f64 {
 
 /// Whether factoring the whole matrix is likely to be faster than overlapping subdomains.
 pub fn factoring_beats_subdomains(diagnosis: &Diagnosis, solves: usize) -> bool {
-    let values = diagnosis.values;
-    // Their coarse space would hold nothing that the matrix has any use for.
-    let stall = diagnosis.is_scalar()
-        && values.ignores_constant
-        && values.symmetry == Symmetry::Symmetric
-        && diagnosis.given_modes == 0;
-    let iterations = if stall { f64::INFINITY } else { SUBDOMAINS };
+    let lacks_vectors = diagnosis.is_scalar()
+        && diagnosis.values.symmetry == Symmetry::Symmetric
+        && diagnosis.failed.tried().has(Candidate::Multigrid);
+    let iterations = SUBDOMAINS * if lacks_vectors { WITHOUT_VECTORS } else { 1.0 };
     factoring(diagnosis, diagnosis.cross_section, solves)
         < certainty(diagnosis) * repeated(iterations * multigrid_iteration(diagnosis), solves)
 }

@@ -34,7 +34,7 @@ use draft::Draft;
 pub use draft::Planned;
 pub use memory::{Extent, after_shortage};
 pub use multigrid::{for_geometry, trial};
-pub use remedies::{Remedy, for_patches, may_refine, remedy};
+pub use remedies::{Remedy, for_patches, for_triangle, may_refine, remedy};
 pub use smoother::for_subdomains;
 pub use splitting::for_part;
 pub use standing::Standing;

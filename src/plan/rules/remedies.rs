@@ -109,6 +109,12 @@ pub fn remedy(
     }
 }
 
+/// What is foretold for a block triangle without a trial, if so many for its `slowest` part are a cause for doubt.
+pub fn for_triangle(slowest: f64) -> Option<f64> {
+    const OVER_THE_PART: f64 = 2.5;
+    (slowest > WORTH_A_SET_UP).then_some(OVER_THE_PART * slowest)
+}
+
 /// A few modes of negative energy do no harm under GMRES if the coarsest level holds them.
 fn for_indefinite(
     plan: &mut LevelPlan,

@@ -174,7 +174,11 @@ bridge::Spaces spacesOf(const OwnedCells<dim, spacedim>& cells, const std::vecto
     if (fe.n_components() != dim || fe.n_dofs_per_vertex() > 0 ||
         !fe.reference_cell().is_hyper_cube())
       return {};
-    if (fe.conforms(Conformity::Hcurl) && fe.n_dofs_per_line() > 0) return builder().ofEdges(false);
+    // A sweep removes the gradients of a higher order only if they are among the shape functions.
+    const bool suitsSweeps = fe.n_dofs_per_cell() == fe.reference_cell().n_lines() ||
+                             fe.get_name().find("NedelecSZ") != std::string::npos;
+    if (fe.conforms(Conformity::Hcurl) && fe.n_dofs_per_line() > 0 && suitsSweeps)
+      return builder().ofEdges(false);
     if (fe.conforms(Conformity::Hdiv) && fe.n_dofs_per_cell() == 2 * dim) {
       if constexpr (dim == 3)
         return builder().ofFaces();
