@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::linalg::{BlockMatrix, Footprint, LANES, Mode, MultiVector, Operator};
 use crate::scalar::{Scalar, Stored};
 
-/// As a [`DirectSolver`], but single precision holds for its arithmetic too where that will do. Vectors have no rows but on the host.
+/// As a [`DirectSolver`], but single precision holds for its arithmetic too. Vectors have no rows but on the host.
 pub struct SharedSolver<T: Scalar> {
     inverse: Inverse<T>,
     /// On the host, as [`DirectSolver::null_rows`].
@@ -39,13 +39,6 @@ struct Spread<T, F> {
     /// For all rows, for those of a stage, and for a front.
     scratch: RefCell<[Vec<T>; 3]>,
 }
-
-type Factorize<T, F> = fn(
-    &Team,
-    &Task<'_, T>,
-    Method,
-    &BlockMatrix<T>,
-) -> Result<Result<Option<Spread<T, F>>, Breakdown>>;
 
 struct SolveStage<T, F> {
     /// This rank's.
@@ -82,31 +75,19 @@ impl<T: Scalar> SharedSolver<T> {
         };
         let given = empty.as_ref().unwrap_or(&matrix);
         let single = Task { null_pivot: SINGLE_NULL_PIVOT, ..task };
-        // Rounding the arithmetic costs digits with the condition number, and rounding only the result with its root.
-        let attempts = [
-            (&single, Spread::factorize::<T::Single> as Factorize<T, T::Single>),
-            (&task, Spread::factorize::<T>),
-        ];
-        for (task, factorize) in attempts.into_iter().filter(|_| precision == Precision::Single) {
-            for &method in scaling.methods() {
-                let outcome = factorize(team, task, method, given)?;
-                let is_inaccurate = matches!(outcome, Ok(None));
-                match outcome.transpose() {
-                    Some(outcome) if is_final(&outcome) => {
-                        let spread = outcome.map_err(|cause| describe(cause, rows))?;
-                        return Ok(Self {
-                            inverse: Inverse::Single(scaling, spread),
-                            null_rows: Vec::new(),
-                        });
-                    }
-                    // Pivoting cannot mend what rounding has done to a definite matrix.
-                    _ if is_inaccurate => break,
-                    _ => {}
-                }
+        for &method in scaling.methods().iter().filter(|_| precision == Precision::Single) {
+            // Pivoting cannot mend what rounding has done.
+            let Some(outcome) = Spread::factorize(team, &single, method, given)?.transpose() else {
+                break;
+            };
+            if is_final(&outcome) {
+                let inverse =
+                    Inverse::Single(scaling, outcome.map_err(|cause| describe(cause, rows))?);
+                return Ok(Self { inverse, null_rows: Vec::new() });
             }
         }
         for &method in scaling.methods() {
-            let outcome = Spread::factorize::<T>(team, &task, method, given)?;
+            let outcome = Spread::factorize(team, &task, method, given)?;
             let outcome = outcome.and_then(|spread| spread.ok_or(Breakdown::Pivot));
             if is_final(&outcome) {
                 let spread = outcome.map_err(|cause| describe(cause, rows))?;
@@ -154,15 +135,14 @@ impl<T: Scalar> SharedSolver<T> {
 }
 
 impl<T: Scalar, F: Stored<T>> Spread<T, F> {
-    /// With fronts of the type `Front`. `None` if the factor is inaccurate. The matrix is `given` on the
-    /// host alone. Collective.
-    fn factorize<Front: Stored<T>>(
+    /// `None` if the factor is inaccurate. The matrix is `given` on the host alone. Collective.
+    fn factorize(
         team: &Team,
         task: &Task<'_, T>,
         method: Method,
         given: &BlockMatrix<T>,
     ) -> Result<Result<Option<Self>, Breakdown>> {
-        Ok(team.factorize::<T, Front, F>(task, method)?.map(|stages| {
+        Ok(team.factorize(task, method)?.map(|stages| {
             let spread = Self::new(&team.comm, task.symmetry, stages, team.rows());
             let solve = |x: &mut MultiVector<T>| {
                 let solution = spread.solve::<1>(false, |rows| {

@@ -82,12 +82,12 @@ impl Team {
         BlockMatrix { pattern: BlockPattern::new(self.sizes.iter().copied(), graph), values }
     }
 
-    /// Fronts are computed as `F`, and stored as `S`. All ranks have the same breakdown. Collective.
-    pub(super) fn factorize<T: Scalar, F: Stored<T>, S: Stored<T>>(
+    /// All ranks have the same breakdown. Collective.
+    pub(super) fn factorize<T: Scalar, F: Stored<T>>(
         &self,
         task: &Task<'_, T>,
         method: Method,
-    ) -> Result<Result<Stages<T, S>, Breakdown>> {
+    ) -> Result<Result<Stages<T, F>, Breakdown>> {
         let mut parcels: Vec<_> = self.pieces.iter().map(|_| Parcel::default()).collect();
         let mut stages = Vec::new();
         for stage in 0..self.pieces.iter().map(|piece| piece.stage + 1).max().unwrap_or(0) {
