@@ -61,7 +61,8 @@ def pardiso(matrix: Any, rhs: Array, is_definite: bool) -> Outcome:
 
 
 def krylov_for(petsc: Any, matrix: Any, is_definite: bool) -> Any:
-    matrix.setOption(petsc.Mat.Option.SPD, is_definite)
+    if is_definite:
+        matrix.setOption(petsc.Mat.Option.SPD, is_definite)
     ksp = petsc.KSP().create()
     ksp.setOperators(matrix)
     ksp.setType("cg" if is_definite else "gmres")
