@@ -5,6 +5,7 @@ use std::sync::Arc;
 use bytemuck::{Zeroable, cast_slice};
 
 use super::aggregates::Aggregates;
+use super::distance::between_close_nodes;
 use super::general;
 use super::lines::Lines;
 use super::packed::Packed;
@@ -69,6 +70,11 @@ fn sized<T: Scalar, const S: usize, const M: usize>(
     let lines = seeks_lines
         .then(|| Lines::find(&strength, [nodes, run_length(pattern)], threads))
         .flatten();
+    let close =
+        (fine.measures_distance && S == 1).then(|| between_close_nodes(fine.matrix, &strength));
+    let strength = close.as_ref().map_or(strength, |values| {
+        Strength::new(pattern, View::of(pattern, values), threshold, threads)
+    });
     let aggregates = if fine.has_units && S > 1 {
         let norms = relative_norms(matrix, cast_slice(&Jacobi::new(fine.matrix)?.inverse.values));
         let strength = Strength::<1>::new(pattern, View::of(pattern, &norms), threshold, threads);
@@ -97,6 +103,7 @@ fn sized<T: Scalar, const S: usize, const M: usize>(
     let homes = fine.wants_homes.then(|| aggregates.homes(pattern));
     let Aggregates { roots, numbering, .. } = aggregates;
     drop((strength, tentative));
+    drop(close);
     let coarse = project(fine, (r, p), (&roots, numbering), null_space);
     Ok(Coarse { homes, lines: lines.map(Arc::new), ..coarse })
 }

@@ -10,6 +10,7 @@
 
 mod aggregates;
 mod coarsening;
+mod distance;
 mod general;
 mod lines;
 mod packed;
@@ -25,4 +26,4 @@ mod vertices;
 pub use coarsening::{coarsen, coarsen_to_vertices, has_fast_kernels};
 pub use lines::Lines;
 pub use problem::{Coarse, Fine, Restriction};
-pub use sweeps::{SHARE_OF_ROW, Sweeps, Triangle, gauss_seidel, run_length};
+pub use sweeps::{SHARE_OF_ROW, Sweeps, Triangle, Units, gauss_seidel, run_length};

@@ -32,6 +32,8 @@ pub struct Fine<'a, T> {
     pub has_units: bool,
     /// Whether the smoother solves along [`Lines`], so that each can be one aggregate.
     pub smooths_lines: bool,
+    /// Whether real scalars must also be close in their algebraic distance to be strongly coupled.
+    pub measures_distance: bool,
     /// Whether [`Coarse::homes`] are wanted.
     pub wants_homes: bool,
 }

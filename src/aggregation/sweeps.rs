@@ -63,18 +63,28 @@ enum Term {
     BetweenRuns,
 }
 
-/// The sweeps for a real matrix whose nodes all have this `size`, if there are kernels for it. The
-/// matrix `has_units` if its unknowns are of several kinds. Collective.
+/// What the size of a coupling is measured in.
+#[derive(Clone, Copy)]
+pub enum Units<'a> {
+    /// All unknowns are alike.
+    Common,
+    /// Those of a node are of several kinds.
+    OfComponents,
+    /// Each owned scalar and ghost has its own: one over this root of its diagonal.
+    OfRows(&'a [f64]),
+}
+
+/// The sweeps for a real matrix whose nodes all have this `size`, if there are kernels for it. Collective.
 pub fn gauss_seidel(
     (pattern, values): (&Pattern, &[f64]),
-    (size, has_units): (usize, bool),
+    (size, units): (usize, Units<'_>),
     lines: Option<&Lines>,
     threads: &Threads,
 ) -> Result<Option<Box<dyn Sweeps>>> {
     macro_rules! sizes {
         ($($size:literal)*) => {
             match size {
-                $($size => Box::new(GaussSeidel::<$size>::new(pattern, View::of(pattern, values), has_units, lines, threads)?),)*
+                $($size => Box::new(GaussSeidel::<$size>::new(pattern, View::of(pattern, values), units, lines, threads)?),)*
                 _ => return Ok(None),
             }
         };
@@ -125,15 +135,14 @@ impl<const S: usize> GaussSeidel<S> {
     fn new(
         pattern: &Pattern,
         matrix: View<'_, Block<S, S>>,
-        has_units: bool,
+        units: Units<'_>,
         lines: Option<&Lines>,
         threads: &Threads,
     ) -> Result<Self> {
         let (nodes, length) = (pattern.owned_nodes(), run_length(pattern));
         let ranges = (0..nodes).step_by(length).map(|first| first..nodes.min(first + length));
-        let runs = threads.try_map(ranges, |(): &mut (), run| {
-            SweptNodes::new(matrix, has_units, run, nodes, lines)
-        });
+        let runs = threads
+            .try_map(ranges, |(): &mut (), run| SweptNodes::new(matrix, units, run, nodes, lines));
         Ok(Self { runs: pattern.comm.agree(runs)?, length })
     }
 
@@ -163,7 +172,7 @@ impl<const S: usize> GaussSeidel<S> {
 impl<const S: usize> SweptNodes<S> {
     fn new(
         matrix: View<'_, Block<S, S>>,
-        has_units: bool,
+        units: Units<'_>,
         nodes: Range<usize>,
         owned: usize,
         lines: Option<&Lines>,
@@ -197,10 +206,10 @@ impl<const S: usize> SweptNodes<S> {
                     }
                     Some(Term::BetweenRuns) => {
                         let step = product(&pivot, block);
-                        let size = if has_units {
-                            balanced_norm(S, step.as_flattened())
-                        } else {
-                            norm(&step)
+                        let size = match units {
+                            Units::Common => norm(&step),
+                            Units::OfComponents => balanced_norm(S, step.as_flattened()),
+                            Units::OfRows(roots) => norm(&step) * roots[node] / roots[other],
                         };
                         outside += size / (S as f64).sqrt();
                         match other.checked_sub(owned) {

@@ -22,6 +22,7 @@ pub enum InnerSolver {
     /// Cholesky, `L D Lᵀ` or LU, whichever the matrix allows.
     Direct(Precision),
     /// Incomplete LU with this level of fill, in blocks of nodes and in the order of the global ids.
+    /// A node without a diagonal waits for its neighbours.
     Ilu(usize),
     /// A Krylov method with an optional preconditioner. The outer method should then be flexible.
     Krylov(KrylovOptions, Option<Box<InnerSolver>>),

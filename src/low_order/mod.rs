@@ -5,6 +5,7 @@
 mod continuous;
 mod dominators;
 mod hierarchical;
+mod lingering;
 mod midpoints;
 mod sampling;
 mod weights;
@@ -21,8 +22,10 @@ pub enum Elements {
     Quadratic,
     /// Scalar ones of any order, in a basis that contains the linear one.
     Hierarchical,
-    /// Scalar Lagrange elements whose cells share no nodes.
-    Discontinuous,
+    /// Scalar Lagrange elements whose cells share no nodes, and have so many rows each.
+    Discontinuous(usize),
+    /// Of a higher order, but without a constant, as edge and face elements are.
+    Vectorial,
 }
 
 impl Elements {
@@ -39,7 +42,8 @@ impl Elements {
             (Self::Quadratic, Some(size)) => {
                 (midpoints::weights(matrix, fixed, size, null_space), size)
             }
-            (Self::Discontinuous, _) => (continuous::weights(matrix), 1),
+            (Self::Discontinuous(_), _) => (continuous::weights(matrix), 1),
+            (Self::Vectorial, Some(1)) => (lingering::weights(matrix), 1),
             _ => (hierarchical::weights(matrix, fixed)?, 1),
         })
     }

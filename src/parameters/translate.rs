@@ -288,6 +288,8 @@ fn with_added_keys(mut options: Options, list: &Reader<'_>) -> Result<Options> {
     }
     options.joins_fields = list.has("Joint Nodes").then(|| list.flag("Joint Nodes")).transpose()?;
     options.has_patches = list.has("Patches").then(|| list.flag("Patches")).transpose()?;
+    options.measures_distance =
+        list.has("Algebraic Distance").then(|| list.flag("Algebraic Distance")).transpose()?;
     options.scaling_passes =
         list.has("Scaling Passes").then(|| list.count("Scaling Passes")).transpose()?;
     options.splitting = SPLITTINGS.value(&list.text("Splitting")?);

@@ -146,7 +146,8 @@ fn with_coarse_space(own: ParameterList, plan: &LevelPlan, cycle: &Cycle) -> Res
             let own = own
                 .with("Coarse Space", SPACES.name(CoarseSpace::Aggregation))
                 .with("Restriction", RESTRICTIONS.name(restriction))
-                .with("Linear Level", *space == Space::LinearElements);
+                .with("Linear Level", *space == Space::LinearElements)
+                .with_some("Algebraic Distance", plan.measures_distance.then_some(true));
             let modes = plan
                 .null_spaces
                 .iter()

@@ -9,6 +9,8 @@ pub enum Candidate {
     Multigrid,
     /// With block ILU for its smoother.
     IluMultigrid,
+    /// A block triangle of the groups of fields.
+    Groups,
     Split(Splitting),
 }
 
@@ -22,7 +24,8 @@ impl Candidate {
             Self::Smoother => 1,
             Self::Multigrid => 2,
             Self::IluMultigrid => 4,
-            Self::Split(splitting) => 8 << splitting as u32,
+            Self::Groups => 8,
+            Self::Split(splitting) => 16 << splitting as u32,
         }
     }
 }

@@ -15,22 +15,28 @@ pub fn has_jumps<T: Scalar>(
     values: &[T],
     dirichlet: &[bool],
 ) -> bool {
-    let Decomposition { pattern, subdomains, sharers, .. } = decomposition;
+    let Decomposition { pattern, subdomains, sharers, layout, .. } = decomposition;
     let (comm, local) = (&pattern.comm, &pattern.local);
     let diagonal = decomposition.pattern.diagonal(values, &decomposition.threads);
     let stiffness = |node: usize| {
         let free = local.rows(node).filter(|&row| !dirichlet[row]);
-        free.map(|row| diagonal[row].re()).fold(0.0, f64::max)
+        free.map(|row| diagonal[row].modulus()).fold(0.0, f64::max)
     };
     let stiffness =
         pattern.with_ghosts(&decomposition.threads.map(pattern.owned_nodes(), stiffness));
+    let fields = layout.nodes[..pattern.owned_nodes()].iter().map(|node| node.field);
+    let fields = pattern.with_ghosts(&Vec::from_iter(fields));
     let softest =
         stiffness.iter().copied().filter(|&size| size > 0.0).fold(f64::INFINITY, f64::min);
 
     // Across a true jump the couplings are those of the softer side. Scaled rows have larger ones.
     let is_at_jump = |node: usize| {
-        let is_softer =
-            |other: usize| stiffness[other] > 0.0 && JUMP * stiffness[other] < stiffness[node];
+        // Another field has other units.
+        let is_softer = |other: usize| {
+            stiffness[other] > 0.0
+                && JUMP * stiffness[other] < stiffness[node]
+                && fields[other] == fields[node]
+        };
         let couplings = local.blocks::<0>(node).filter(|&(other, _)| is_softer(other));
         let strongest = couplings
             .flat_map(|(other, block)| block.map(move |place| (other, place)))

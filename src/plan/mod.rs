@@ -10,6 +10,7 @@ mod composition;
 mod costs;
 mod diagnosis;
 mod explanation;
+mod field_groups;
 mod flow;
 mod hints;
 mod json;

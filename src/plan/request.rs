@@ -168,6 +168,8 @@ pub struct Options {
     pub(crate) scaling_passes: Option<usize>,
     /// See [`LevelPlan::has_patches`](super::LevelPlan::has_patches). Automatic if `None`.
     pub(crate) has_patches: Option<bool>,
+    /// See [`LevelPlan::measures_distance`](super::LevelPlan::measures_distance). Automatic if `None`.
+    pub(crate) measures_distance: Option<bool>,
     /// See [`Regrouping::Joined`](crate::problem::Regrouping::Joined). Automatic if `None`.
     pub(crate) joins_fields: Option<bool>,
     /// Whether it is for a part of another preconditioner. One application of that need not be a solve, so
@@ -213,6 +215,7 @@ impl Default for Options {
             linear_level: None,
             scaling_passes: None,
             has_patches: None,
+            measures_distance: None,
             joins_fields: None,
             is_part: false,
             split_entities: true,

@@ -45,6 +45,8 @@ pub struct LevelPlan {
     pub visits: usize,
     /// Whether the nodes where the method's slowest errors sit are solved for before and after it.
     pub has_patches: bool,
+    /// Whether its aggregates follow the algebraic distance between scalars, as well as the entries.
+    pub measures_distance: bool,
     pub reuse: Reuse,
     /// If the plan has chosen it as one.
     pub candidate: Option<Candidate>,
@@ -132,6 +134,7 @@ pub enum Topic {
     Splitting,
     Scaling,
     Patches,
+    Strength,
     Smoother,
     Subdomains,
     Overlap,

@@ -1,6 +1,7 @@
 //! What the values of a matrix tell, before there are any subdomains.
 
 use super::Options;
+use super::field_groups::FieldGroups;
 use super::flow::{Flow, SLOPE};
 use super::hints::Misfits;
 
@@ -69,6 +70,7 @@ pub struct ValueFacts {
     /// By how much, as a share of the diagonal. For a wave it is about `(k h)² / 6`.
     pub mean_negative_sum: f64,
     pub flow: Option<Flow>,
+    pub field_groups: Option<FieldGroups>,
     /// Whether the diagonal has entries of both signs.
     pub has_both_signs: bool,
     /// Whether nearly all rows sum to a good share of their diagonal, as with a short time step.
@@ -136,9 +138,15 @@ impl ValueFacts {
             (is_open && !has_fields && !has_zero_diagonal && problem.description.edges.is_none())
                 .then(|| Elements::of(rows))
                 .flatten();
-        let is_scalar = matches!(elements, Some(Elements::Hierarchical | Elements::Discontinuous));
-        let twins = (is_scalar && !comm.any(unknowns.iter().any(|row| row.dofs > 1)))
-            .then(|| rows.twin_blocks());
+        let is_discontinuous = matches!(elements, Some(Elements::Discontinuous(_)));
+        let is_scalar = is_discontinuous || elements == Some(Elements::Hierarchical);
+        let twins = match elements {
+            _ if !is_scalar || comm.any(unknowns.iter().any(|row| row.dofs > 1)) => None,
+            Some(Elements::Discontinuous(rows)) => {
+                Some(NodeSize { rows, order: NodeOrder::Consecutive })
+            }
+            _ => rows.twin_blocks(),
+        };
         let find_nodes = || {
             let coupled = || {
                 (T::IS_REAL && !is_scalar && problem.description.overlap.is_none())
@@ -215,6 +223,7 @@ impl ValueFacts {
             has_zero_diagonal,
             has_negative_sums,
             misses_constant: has_negative_sums
+                || rows.has_uneven_sums()
                 || !has_mixed_signs
                     && rows.share(|row| rows.negative_sum(row) > PLAINLY_NEGATIVE) > 0.0,
             hides_symmetry: may_be_scaled && symmetrizer(&structure.pattern, values).is_some(),
@@ -224,12 +233,15 @@ impl ValueFacts {
             flow: rows
                 .flow(&kind, is_symmetric, has_zero_diagonal)
                 .filter(|_| leading_component.is_none()),
+            field_groups: (has_fields && request.subdomains == Subdomains::Automatic)
+                .then(|| FieldGroups::of(rows, |row| unknowns[row].field))
+                .flatten(),
             has_both_signs,
-            is_dominant: elements != Some(Elements::Discontinuous)
+            is_dominant: !is_discontinuous
                 && rows.share(|row| inside(row) && !is_dominant(row)) < 0.02 * rows.share(inside),
             leading_component,
             elements,
-            twins: twins.flatten(),
+            twins,
             joint_nodes,
             has_mixed_signs,
             is_incompressible: rows.shear_share(unknowns) < INCOMPRESSIBLE,
@@ -286,6 +298,17 @@ impl<T: Scalar> ScalarRows<'_, T> {
     fn negative_sum(&self, row: usize) -> f64 {
         let sum = self.relative_entries(row).map(|entry| entry.1).sum::<f64>();
         if sum.is_finite() { (-sum).clamp(0.0, 1.0) } else { 0.0 }
+    }
+
+    /// Whether most rows miss the constant, and by much in both directions. A scaling that varies does that,
+    /// since its sums cancel to first order. A mass or a wall errs mostly upwards. Collective.
+    fn has_uneven_sums(&self) -> bool {
+        const MISSED: f64 = 1e-3;
+        const DOWNWARDS: f64 = 0.2;
+        let sum = |row: usize| self.relative_entries(row).map(|entry| entry.1).sum::<f64>();
+        self.share(|row| sum(row).abs() > MISSED) > 0.75
+            && self.mean(|row| self.negative_sum(row))
+                > DOWNWARDS * self.mean(|row| sum(row).clamp(0.0, 1.0))
     }
 
     pub(super) fn has_mixed_signs(&self, row: usize) -> bool {

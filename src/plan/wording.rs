@@ -107,6 +107,9 @@ impl LevelPlan {
             add("combine", Topic::Splitting, method.combine().name().into(), true);
             return choices;
         }
+        if self.measures_distance {
+            add("strength", Topic::Strength, "by algebraic distance".into(), false);
+        }
         if let Method::Rescaled { passes, .. } = method {
             let value = format!("by a near null vector, from {}", counted(*passes, "set-up"));
             add("scaling", Topic::Scaling, value, false);

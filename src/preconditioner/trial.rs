@@ -68,7 +68,6 @@ pub fn check<T: Scalar>(
         let foretold =
             if level.record.is_abandoned { None } else { foretell(level, method, steps)? };
         tracing::debug!(foretold);
-        level.record.plan.foretold = foretold.unwrap_or(0.0);
         let (whole, Setting { request, diagnosis, .. }) =
             (level.describe(), &mut level.system.setting);
         let iteration = whole.iteration_work(diagnosis);
@@ -79,7 +78,10 @@ pub fn check<T: Scalar>(
             iteration,
             solves: given.expected_solves,
         };
-        match rules::remedy(foretold, (&mut level.record.plan, request), standing, cross_section) {
+        let plan = &mut level.record.plan;
+        let remedy = rules::remedy(foretold, (plan, request), standing, cross_section);
+        plan.foretold = foretold.unwrap_or(0.0);
+        match remedy {
             None => return Ok(foretold.map_or(Finding::Abandoned, Finding::Iterations)),
             Some(Remedy::Retry) => {}
             Some(Remedy::Patch) => {

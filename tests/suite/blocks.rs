@@ -1,6 +1,8 @@
 //! Monolithic preconditioners for saddle-point systems.
 
-use unke::{CoarseOptions, CoarseSpace, Comm, Mesh, MultiVector, Options, Subdomains, Unknowns};
+use unke::{
+    CoarseOptions, CoarseSpace, Comm, InnerSolver, Mesh, MultiVector, Options, Subdomains, Unknowns,
+};
 
 use crate::models::stokes::{Flow, PRESSURE, Stokes};
 use crate::support::*;
@@ -199,4 +201,28 @@ fn a_separate_flow_keeps_its_pressure() {
         &gmres(),
     );
     assert!(solved.convergence.iterations < 60);
+}
+
+#[test]
+fn incomplete_factors_solve_on_the_subdomains_of_a_flow() {
+    on_one_and_three_ranks(|comm| {
+        let (stokes, exact) =
+            (Stokes::taylor_hood(16, Flow::Channel), monolithic(CoarseSpace::Gdsw, 2));
+        let by_ilu = |fill| with(exact.clone(), |it| it.local_solver = InnerSolver::Ilu(fill));
+        // The pressures come first, so that the order of the ids would begin with a zero pivot.
+        let (plain, last) = (system(&stokes, 4), stokes.fields.len() - 1);
+        let turned = (0..=last).flat_map(|row| {
+            plain.rows.entries(row).map(move |(at, it)| (last - row, last - at as usize, it))
+        });
+        let mut flow = assembled(last + 1, turned);
+        let reversed = |labels: &Vec<usize>| labels.iter().rev().copied().collect();
+        flow.unknowns.fields = Some(reversed(&stokes.fields));
+        flow.unknowns.partition = plain.unknowns.partition.as_ref().map(reversed);
+        let [rough, better, direct] = [by_ilu(0), by_ilu(2), exact.clone()]
+            .map(|options| flow.solve(comm, &options, &gmres()).convergence.iterations);
+        assert!(
+            better < rough && rough <= 5 * direct && better <= 2 * direct,
+            "{rough}, {better}, {direct}"
+        );
+    });
 }

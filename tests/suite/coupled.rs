@@ -157,6 +157,51 @@ fn the_pressures_may_have_a_diagonal_of_any_size() {
     });
 }
 
+/// A solute and a temperature on cells of their own, and then a flow through pores. The flow carries both, the
+/// temperature drives the solute's reaction, and it lifts the fluid with this `buoyancy`.
+fn carried_by_a_flow(buoyancy: f64) -> System<f64> {
+    let (flow, fluxes) = (darcy(1e-3), faces().count());
+    let moved = |row: usize| 2 * CELLS + row;
+    let own = (0..flow.len()).flat_map(|row| {
+        flow.rows.entries(row).map(move |(at, it)| (moved(row), moved(at as usize), it))
+    });
+    let carried = faces().enumerate().flat_map(|(face, ends)| {
+        let of_field = move |first: usize| {
+            let [from, to] = ends.map(|cell| first + cell);
+            let diffusion = [(from, from, 1.0), (to, to, 1.0), (from, to, -1.0), (to, from, -1.0)];
+            diffusion.into_iter().chain([(from, moved(face), 0.1), (to, moved(face), -0.1)])
+        };
+        let lift = ends.map(|cell| (moved(face), CELLS + cell, buoyancy * noise(face)));
+        of_field(0).chain(of_field(CELLS)).chain(lift)
+    });
+    let reacting = (0..CELLS).flat_map(|cell| {
+        [(cell, cell, 1e-3), (cell, CELLS + cell, 0.05), (CELLS + cell, CELLS + cell, 1e-3)]
+    });
+    let system = assembled(moved(flow.len()), own.chain(carried).chain(reacting));
+    let field = |row: usize| [CELLS, 2 * CELLS, moved(fluxes)].partition_point(|&end| end <= row);
+    with(system, |it| it.unknowns.fields = Some((0..it.len()).map(field).collect()))
+}
+
+#[test]
+fn fields_are_grouped_by_their_couplings_in_any_units() {
+    on_one_and_three_ranks(|comm| {
+        for (buoyancy, powers) in [(0.0, [0; 4]), (0.0, [2, -1, 0, 0]), (1e-2, [0, 1, -1, -1])] {
+            let plain = carried_by_a_flow(buoyancy);
+            let fields = plain.unknowns.fields.clone().unwrap();
+            let unit = |row: usize| 10_f64.powi(powers[fields[row]]);
+            let mut system = plain.map(|row, column, value| value * unit(column) / unit(row));
+            system.unknowns.fields = Some(fields.clone());
+            let plan = plan_with_exact_adjoint(comm, &system, &Options::default());
+            let places = ["fields 2, 3", "field 1", "field 0"]
+                .map(|name| plan.find(&format!("part: {name}")));
+            assert!(places.iter().all(Option::is_some) && plan.contains("pores"), "{plan}");
+            assert!(places[2] > places[1] && (buoyancy > 0.0 || places[1] > places[0]), "{plan}");
+            let (method, iterations) = solved(comm, &system, &gmres());
+            assert!(method.contains("triangle of 3") && iterations <= 45, "{method}, {iterations}");
+        }
+    });
+}
+
 /// A diagonal matrix on these `rows`, with an `entry` for each.
 fn diagonal(rows: &[usize], entry: impl Fn(usize) -> (i64, f64)) -> Option<SchurComplement> {
     let (columns, values) = rows.iter().map(|&row| entry(row)).unzip();
@@ -237,5 +282,45 @@ fn dense_constraints_in_any_units_cost_few_iterations() {
         );
         let iterations = system.solve(comm, &Options::default(), &gmres()).convergence.iterations;
         assert!(iterations <= most, "{iterations} for {most}");
+    });
+}
+
+#[test]
+fn subdomains_of_several_fields_follow_jumps_but_not_units() {
+    on_one_and_three_ranks(|comm| {
+        for contrast in [1.0, 1e6] {
+            let conductivity = |ends: [usize; 2]| {
+                let is_in_channel = |cell: &usize| cell / SIDE % 5 == 2 && cell % SIDE % 30 > 1;
+                if ends.iter().all(is_in_channel) { contrast } else { 1.0 }
+            };
+            // The second field is in units that make its rows a million times as large.
+            let unit = [1.0, 1e6];
+            let fluxes = faces().flat_map(|ends| {
+                (0..8).map(move |at| {
+                    let (field, [row, column]) = (at / 4, [ends[at / 2 % 2], ends[at % 2]]);
+                    let size = unit[field] * conductivity(ends);
+                    (
+                        field * CELLS + row,
+                        field * CELLS + column,
+                        if row == column { size } else { -size },
+                    )
+                })
+            });
+            let exchange = (0..CELLS).flat_map(|at| {
+                let other = CELLS + at;
+                [(at, at, 2e-3), (other, other, 2e3), (at, other, -1.0), (other, at, -1.0)]
+            });
+            let mut system = assembled(2 * CELLS, fluxes.chain(exchange));
+            system.unknowns.fields = Some((0..2 * CELLS).map(|row| row / CELLS).collect());
+            let (share, options) = (system.share(comm), listed("Unke: {Subdomains: 16}"));
+            let plan = Schwarz::new(&share.matrix, &share.unknowns, &options).unwrap().plan();
+            assert_eq!(
+                plan.to_string().contains("coefficients jump across"),
+                contrast > 1.0,
+                "{plan}"
+            );
+            let iterations = system.solve(comm, &options, &gmres()).convergence.iterations;
+            assert!(iterations <= 60, "{contrast}: {iterations}");
+        }
     });
 }

@@ -28,7 +28,7 @@ pub fn next(
     diagnosis: &Diagnosis,
     tried: Tried,
 ) -> Option<(Candidate, &'static str)> {
-    use Candidate::{IluMultigrid, Multigrid, Smoother, Split};
+    use Candidate::{Groups, IluMultigrid, Multigrid, Smoother, Split};
     if insists_on_subdomains(request, diagnosis).is_some() {
         return None;
     }
@@ -57,6 +57,10 @@ pub fn next(
             Split(Splitting::TwoStages),
             "one unknown of a node diffuses, and another is only carried along",
         )),
+        (may_split && suits_groups(diagnosis, for_cg)).then_some((
+            Groups,
+            "the fields of different parts are coupled weakly, or only one way",
+        )),
         blocks.filter(|_| !is_monolithic),
         (suits_lowest_order(diagnosis) && has_room && (may_split || request.is_part)).then_some((
             Split(Splitting::LowestOrder),
@@ -65,6 +69,10 @@ pub fn next(
         aggregates.then_some((
             Multigrid,
             "it leaves little but the near null space, and needs no factors",
+        )),
+        (suits_lingering_rows(diagnosis) && has_room && may_split).then_some((
+            Split(Splitting::LowestOrder),
+            "the errors that sweeps leave in a hierarchical basis lie in few of its rows",
         )),
         (aggregates && has_room && diagnosis.is_coupled())
             .then_some((IluMultigrid, "a sweep of Gauss-Seidel left too much in a trial")),
@@ -87,6 +95,17 @@ fn given_spaces(diagnosis: &Diagnosis) -> Option<(Splitting, &'static str)> {
     }
 }
 
+fn suits_groups(diagnosis: &Diagnosis, for_cg: bool) -> bool {
+    let values = diagnosis.values;
+    let fields = diagnosis.fields.iter().filter(|field| field.dofs > 0).count();
+    // The Schur complement of a pressure also sees the long waves, which no single row shows.
+    let is_one_flow = values.flow.is_some() && fields == 2;
+    values.field_groups.is_some()
+        && fields > 1
+        && !is_one_flow
+        && !(for_cg && (values.has_zero_diagonal || values.has_both_signs))
+}
+
 fn suits_lowest_order(diagnosis: &Diagnosis) -> bool {
     let values = diagnosis.values;
     let fits = match values.elements {
@@ -100,11 +119,19 @@ fn suits_lowest_order(diagnosis: &Diagnosis) -> bool {
         Some(Elements::Hierarchical) => {
             diagnosis.is_scalar() || diagnosis.regrouping == Some(Regrouping::Twins)
         }
-        Some(Elements::Discontinuous) => !diagnosis.is_scalar(),
-        None => false,
+        Some(Elements::Discontinuous(_)) => !diagnosis.is_scalar(),
+        Some(Elements::Vectorial) | None => false,
     };
     // A Galerkin matrix lacks the upwinding that its coarser cells would need.
     fits && values.symmetry != Symmetry::Unsymmetric && !values.has_both_signs
+}
+
+fn suits_lingering_rows(diagnosis: &Diagnosis) -> bool {
+    let values = diagnosis.values;
+    values.elements == Some(Elements::Vectorial)
+        && values.symmetry == Symmetry::Symmetric
+        && diagnosis.is_scalar()
+        && !(values.has_mostly_negative_sums || values.has_both_signs)
 }
 
 /// The block factorization that suits a saddle point, and why. Else what speaks against one.

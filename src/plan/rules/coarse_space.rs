@@ -88,9 +88,12 @@ pub fn choose_weights(options: &mut Options, diagnosis: &Diagnosis) {
 
 /// Whether [`for_values`] needs to know about jumps.
 pub fn may_be_spectral(request: &Options, diagnosis: &Diagnosis) -> bool {
-    request.field_options().of(0).space == CoarseSpace::Automatic
+    let is_open = |field: &CoarseOptions| field.space == CoarseSpace::Automatic;
+    is_open(request.field_options().of(0))
         && request.local_solver.is_exact()
-        && diagnosis.has_one_field()
+        && (diagnosis.has_one_field()
+            || diagnosis.values.symmetry == Symmetry::Symmetric
+                && request.fields.iter().all(is_open))
 }
 
 /// The coarse space on subdomains that the `request` leaves open, and the order of its cycle, now that

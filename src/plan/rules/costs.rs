@@ -7,7 +7,7 @@ use super::openness::is_open;
 use crate::plan::costs::NODE_WORK;
 use crate::plan::diagnosis::FieldFacts;
 use crate::plan::values::Symmetry;
-use crate::plan::{Candidate, Diagnosis, Options};
+use crate::plan::{Candidate, Diagnosis, Failed, Options};
 
 /// Up to this many rows, factoring the whole matrix is faster than iterating.
 pub const DIRECT_ROWS: usize = 6000;
@@ -69,13 +69,18 @@ pub fn is_plain_diffusion(request: &Options, diagnosis: &Diagnosis) -> bool {
         && request.expected_solves == 1
 }
 
-/// Whether it is small enough for a direct solve, but multigrid is certain to work too.
+/// Whether it is small enough for a direct solve, but multigrid is certain to work too. A scalar part need
+/// not be plain, since the other parts make up for some of what its cycle leaves.
 pub fn is_small_but_plain(request: &Options, diagnosis: &Diagnosis) -> bool {
+    let is_scalar_part = request.is_part
+        && diagnosis.is_scalar()
+        && diagnosis.values.symmetry == Symmetry::Symmetric
+        && !diagnosis.values.misses_constant
+        && diagnosis.failed == Failed::Nothing;
     (TINY_ROWS..=DIRECT_ROWS).contains(&diagnosis.rows)
-        && !request.is_part
         && !diagnosis.is_complex
         && is_open(request, diagnosis)
-        && is_plain_diffusion(request, diagnosis)
+        && (is_scalar_part || !request.is_part && is_plain_diffusion(request, diagnosis))
 }
 
 /// Whether multigrid is then the faster of the two. At that size an ordering costs little.

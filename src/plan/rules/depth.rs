@@ -158,7 +158,8 @@ fn below_aggregates(
         None => {
             draft.request.subdomains =
                 Subdomains::Size(fine.size.rows / fine.size.subdomains.max(1));
-            for topic in [Topic::Smoother, Topic::Subdomains, Topic::Combine, Topic::CoarseSpace] {
+            use Topic::{CoarseSpace, Combine, Smoother, Strength};
+            for topic in [Smoother, Topic::Subdomains, Combine, CoarseSpace, Strength] {
                 draft.because(topic, FOLLOWS);
             }
             return Ok(draft);

@@ -90,12 +90,14 @@ impl Draft {
     /// For a `method` that needs no subdomains.
     pub fn into_method(self, method: Method) -> Planned {
         let Self { request, cut, size, null_spaces, candidate, check, reasons } = self;
+        let method_aggregates = matches!(method.space(), Some(Space::Aggregates(_)));
         let plan = LevelPlan {
             division: Division { cut, parts: Subdomains::Size(GROUP_ROWS), overlap: None },
             method,
             null_spaces,
             visits: 1,
             has_patches: request.has_patches == Some(true),
+            measures_distance: request.measures_distance == Some(true) && method_aggregates,
             candidate,
             reuse: request.reuse,
             check,

@@ -1,14 +1,13 @@
 //! How a candidate is mended after its trial, before it is given up.
 
+use super::splitting::factored_part;
 use super::standing::Standing;
 use crate::aggregation::Restriction;
 use crate::decomposition::Subdomains;
 use crate::factor::Precision;
 use crate::krylov::KrylovMethod;
 use crate::plan::tree::{Check, Topic};
-use crate::plan::{
-    Candidate, Combine, Diagnosis, Failed, LevelPlan, Method, Options, PartRequest, Space,
-};
+use crate::plan::{Candidate, Combine, Diagnosis, Failed, LevelPlan, Method, Options, Space};
 
 /// Beyond this many iterations, one more set-up of multigrid with a better coarse space pays.
 const WORTH_A_SET_UP: f64 = 40.0;
@@ -44,7 +43,8 @@ pub fn may_refine(plan: &LevelPlan) -> bool {
 }
 
 /// Changes the `plan` and its `request` if that promises far fewer than the `foretold` iterations, or any
-/// forecast at all. The `standing` is that of the plan so far, with all that is below it.
+/// forecast at all. The `standing` is that of the plan so far, with all that is below it. The
+/// plan still has the forecast of its previous trial.
 pub fn remedy(
     foretold: Option<f64>,
     (plan, request): (&mut LevelPlan, &mut Options),
@@ -52,18 +52,11 @@ pub fn remedy(
     cross_section: &dyn Fn() -> usize,
 ) -> Option<Remedy> {
     let work = |iterations: f64| iterations * standing.solves as f64 * standing.iteration;
+    let is_distance_open = request.measures_distance.is_none();
     let mut factor_part = |saved: f64| {
         let pays = standing.factoring_the_part(work(saved), WORTH_A_SET_UP, cross_section)
             && request.composition.parts.is_empty();
-        let exact = Options {
-            subdomains: Subdomains::Count(1),
-            whole_precision: Some(Precision::Single),
-            ..Options::default()
-        };
-        request
-            .composition
-            .parts
-            .extend(pays.then(|| PartRequest { request: exact, ..PartRequest::default() }));
+        request.composition.parts.extend(pays.then(|| factored_part(Precision::Single)));
         pays
     };
     let Some(iterations) = foretold else {
@@ -73,7 +66,15 @@ pub fn remedy(
         }
         return for_indefinite(plan, standing.diagnosis, || factor_part(WORTH_PATCHES));
     };
-    let mended = work(iterations.min(WORTH_PATCHES + WORTH_A_SET_UP));
+    let is_slow =
+        |least: f64| iterations > least * if standing.request.is_part { FOR_A_PART } else { 1.0 };
+    let may_measure = is_distance_open
+        && standing.diagnosis.is_scalar()
+        && standing.diagnosis.values.has_mixed_signs
+        && plan.method.space() == Some(&Space::Aggregates(Restriction::Smoothed))
+        && is_slow(WORTH_A_SET_UP);
+    let mended =
+        work(iterations.min(WORTH_PATCHES + if may_measure { 0.0 } else { WORTH_A_SET_UP }));
     let may_refine = may_refine(plan);
     if iterations <= WORTH_A_SET_UP
         || !may_refine && standing.alternatives(mended, cross_section).contains(&Failed::Speed)
@@ -83,11 +84,15 @@ pub fn remedy(
     if factor_part(iterations.min(2.0 * WORTH_PATCHES) - WORTH_A_SET_UP) {
         return Some(Remedy::Rebuild);
     }
+    let has_measured_in_vain = plan.measures_distance
+        && standing.request.measures_distance.is_none()
+        && !plan.has_patches
+        && iterations > plan.foretold;
     let may_patch = request.has_patches.is_none()
         && !plan.reasons.of_choices.contains_key(&Topic::Patches)
         && plan.check == Some(Check::Rate(KrylovMethod::Cg))
         && plan.candidate != Some(Candidate::Smoother)
-        && iterations > WORTH_PATCHES * if request.is_part { FOR_A_PART } else { 1.0 };
+        && is_slow(WORTH_PATCHES);
     match &mut plan.method {
         Method::Rescaled { passes, .. } if may_refine => {
             *passes += 1;
@@ -98,6 +103,12 @@ pub fn remedy(
             cycle.spaces[0] =
                 Space::Aggregates(request.restriction.unwrap_or(Restriction::Smoothed));
             plan.reasons.give(Topic::CoarseSpace, "the linear elements left too much in a trial");
+            Some(Remedy::Rebuild)
+        }
+        _ if may_measure || has_measured_in_vain => {
+            plan.reasons
+                .give(Topic::Strength, "a trial was slow, and entries of both signs can mislead");
+            (plan.measures_distance, request.measures_distance) = (may_measure, Some(may_measure));
             Some(Remedy::Rebuild)
         }
         _ if may_patch => {

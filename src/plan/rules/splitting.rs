@@ -6,9 +6,12 @@ use super::multigrid::{insists_on_subdomains, trial};
 use crate::coarse::NullSpace;
 use crate::decomposition::Subdomains;
 use crate::error::{Result, ensure, error};
+use crate::factor::Precision;
 use crate::krylov::KrylovMethod;
+use crate::low_order::Elements;
 use crate::plan::composition::{PartRequest, Schur, Shape};
 use crate::plan::diagnosis::{FieldFacts, Given, SpaceKind};
+use crate::plan::field_groups::FieldGroups;
 use crate::plan::flow::Flow;
 use crate::plan::method::{
     Block, Blocks, Cycle, Method, Order, Pivot, Schedule, Selection, Smoother, Space,
@@ -36,7 +39,18 @@ pub fn choose(
         (Some((Candidate::Split(splitting), reason)), _) => {
             draft.because(Topic::Splitting, reason);
             draft.check = check(splitting, diagnosis);
+            // A second step of ILU costs less than the first stage, and carries what crosses the order of the rows.
+            if splitting == Splitting::TwoStages && !draft.request.composition.is_listed {
+                draft.request.composition.smoothing_steps = 2;
+            }
             composed(splitting, draft, diagnosis)?
+        }
+        (Some((Candidate::Groups, reason)), _) => {
+            let is_for_cg = draft.request.combine == Combine::Symmetric;
+            let check = if is_for_cg { trial(diagnosis) } else { Check::Rate(KrylovMethod::Gmres) };
+            draft.check = Some(check).filter(|_| diagnosis.failed != Failed::Memory);
+            by_groups(draft.because(Topic::Splitting, reason), diagnosis);
+            by_fields(draft, diagnosis)?
         }
         (_, Some(Splitting::None)) => return Ok(None),
         (_, Some(splitting)) => composed(splitting, draft, diagnosis)?,
@@ -87,6 +101,11 @@ fn composed(splitting: Splitting, draft: &mut Draft, diagnosis: &Diagnosis) -> R
     request.combine = if is_symmetric { Combine::SymmetricSweep } else { Combine::Sweep };
     (request.splitting, request.subdomains) = (Some(splitting), Subdomains::Size(1));
     let steps = request.composition.smoothing_steps;
+    let is_vectorial = diagnosis.values.elements == Some(Elements::Vectorial);
+    // Without their gradient, nothing but a factor solves for the lowest of those.
+    if is_vectorial && splitting == Splitting::LowestOrder && request.composition.parts.is_empty() {
+        request.composition.parts.push(factored_part(Precision::Double));
+    }
     let block = |name: &str, rows, pivot| Block { name: name.into(), rows, pivot };
     let pressures = diagnosis.last_block().filter(|_| splitting == Splitting::GivenSchur);
     let otherwise = Flow {
@@ -140,7 +159,7 @@ fn composed(splitting: Splitting, draft: &mut Draft, diagnosis: &Diagnosis) -> R
         Splitting::CoarseBasis if diagnosis.space == Some(SpaceKind::Coarse) => {
             cycle(Smoother::GaussSeidel, Space::Basis, Order::BetweenHalves)
         }
-        Splitting::LowestOrder => {
+        Splitting::LowestOrder if !is_vectorial => {
             let missing = || {
                 error!(
                     Input,
@@ -179,6 +198,11 @@ fn spaces(splitting: Splitting, diagnosis: &Diagnosis) -> Result<Vec<Space>> {
         Splitting::CoarseBasis => {
             (vec![Space::Basis], diagnosis.space == Some(SpaceKind::CoarseEdges), "a coarse basis")
         }
+        Splitting::LowestOrder => (
+            vec![Space::LowestOrder(Elements::Vectorial)],
+            diagnosis.is_scalar(),
+            "one field with one unknown a node",
+        ),
         Splitting::FaceSpaces => (
             vec![Space::Curls, Space::VectorFields],
             diagnosis.space == Some(SpaceKind::Curls),
@@ -193,6 +217,15 @@ fn spaces(splitting: Splitting, diagnosis: &Diagnosis) -> Result<Vec<Space>> {
     };
     ensure!(is_given, Input, "the spaces of this splitting need {needs}");
     Ok(spaces)
+}
+
+/// Makes the `request` one for a triangle of the groups of fields.
+fn by_groups(request: &mut Options, diagnosis: &Diagnosis) {
+    let groups = diagnosis.values.field_groups.into_iter().flat_map(FieldGroups::fields);
+    let composition = &mut request.composition;
+    composition.parts = groups.map(|fields| PartRequest { fields, ..Default::default() }).collect();
+    composition.shape = (request.combine != Combine::Symmetric).then_some(Shape::Lower);
+    composition.is_by_fields = true;
 }
 
 /// The block factorization that the request composes. Unless that lists its parts, each field is one.
@@ -254,6 +287,12 @@ fn passed_on(diagnosis: &Diagnosis) -> Vec<NullSpace> {
     diagnosis.fields.iter().map(of_field).collect()
 }
 
+pub fn factored_part(precision: Precision) -> PartRequest<Options> {
+    let (subdomains, whole_precision) = (Subdomains::Count(1), Some(precision));
+    let request = Options { subdomains, whole_precision, ..Options::default() };
+    PartRequest { request, ..PartRequest::default() }
+}
+
 /// For the part with this `number`, of a level with this `request` and so many `threads`.
 pub fn for_part(request: &Options, number: usize, threads: usize) -> PartRequest<Options> {
     let Options { splitting, combine, reuse, memory_limit, caller_joins_threads, .. } = *request;
@@ -264,7 +303,7 @@ pub fn for_part(request: &Options, number: usize, threads: usize) -> PartRequest
     let mut open = PartRequest::<Options>::default();
     if (splitting, number) == (Some(Splitting::Porous), 0) {
         (open.request.composition.smoother, open.request.levels) =
-            (Some(SmootherKind::GaussSeidel), Some(1));
+            (Some(SmootherKind::Ilu), Some(1));
     }
     let mut part = request.composition.parts.get(number).cloned().unwrap_or(open);
     if is_symmetric {

@@ -5,9 +5,11 @@ use std::cell::RefCell;
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::runs::Runs;
-use crate::aggregation::{Sweeps, Triangle, gauss_seidel};
+use crate::aggregation::{Sweeps, Triangle, Units, gauss_seidel};
 use crate::error::{Result, error};
 use crate::linalg::{DistributedMatrix, Footprint, Mode, MultiVector};
+use crate::low_order::Elements;
+use crate::plan::Symmetry;
 use crate::scalar::Scalar;
 use crate::tree::inverse::{Change, Hints, Inverse, Record, Turn, both_turns};
 use crate::tree::iterate::{Iterate, Work};
@@ -43,13 +45,26 @@ impl<T: Scalar> Inverse<T> for GaussSeidel<T> {
         let lines = hints.advice.and_then(|advice| advice.lines.as_deref());
         let sweeps = match pattern.common_node_size().filter(|_| T::IS_REAL) {
             Some(size) => {
-                let has_units = system.setting.diagnosis.is_coupled();
-                gauss_seidel(
-                    (pattern, cast_slice(values)),
-                    (size, has_units),
-                    lines,
-                    system.threads(),
-                )?
+                let diagnosis = &system.setting.diagnosis;
+                // The functions of such a basis may differ in size, and no constant relates them.
+                let is_uneven = size == 1
+                    && diagnosis.values.symmetry == Symmetry::Symmetric
+                    && matches!(
+                        diagnosis.values.elements,
+                        Some(Elements::Hierarchical | Elements::Vectorial)
+                    );
+                let roots = is_uneven.then(|| {
+                    let root = |entry: T| entry.modulus().sqrt().max(f64::MIN_POSITIVE);
+                    pattern.with_ghosts(&Vec::from_iter(
+                        system.matrix.diagonal().into_iter().map(root),
+                    ))
+                });
+                let units = match &roots {
+                    Some(roots) => Units::OfRows(roots),
+                    None if diagnosis.is_coupled() => Units::OfComponents,
+                    None => Units::Common,
+                };
+                gauss_seidel((pattern, cast_slice(values)), (size, units), lines, system.threads())?
             }
             None => None,
         };

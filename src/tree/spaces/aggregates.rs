@@ -55,6 +55,7 @@ impl<T: Scalar> AggregateSpace<T> {
             has_one_field: setting.diagnosis.has_one_field(),
             has_units: setting.diagnosis.is_coupled(),
             smooths_lines: self.smooths_lines,
+            measures_distance: plan.measures_distance,
             wants_homes: is_finest,
         };
         match (self.restriction, &system.vertex_weights) {
