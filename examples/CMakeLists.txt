@@ -8,6 +8,13 @@ function(add_tutorial name source optimization)
 endfunction()
 
 add_tutorial(c-poisson main.c -O2 unke::unke m)
+
+# It stands in for Open MPI's functions and for glibc's allocator, which the library must find in it.
+if(MPI_C_LIBRARY_VERSION_STRING MATCHES "Open MPI" OR MPI_C_INCLUDE_DIRS MATCHES "openmpi")
+  add_tutorial(many-ranks main.c "-O2;-std=gnu2x" unke::unke m ${CMAKE_DL_LIBS})
+  target_sources(many-ranks PRIVATE many-ranks/ranks.c)
+  set_target_properties(many-ranks PROPERTIES ENABLE_EXPORTS ON)
+endif()
 add_tutorial(extrusion-die main.cpp -O3 unke::unke)
 
 # Trilinos's and deal.II's templates are slow to optimize, and little of the time is spent in them.

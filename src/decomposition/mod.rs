@@ -1,5 +1,6 @@
 //! Subdomains: who gets which nodes, how they overlap, and where they meet.
 
+mod agglomeration;
 mod balance;
 mod boxes;
 mod colouring;
@@ -18,6 +19,7 @@ mod subregions;
 #[cfg(feature = "zoltan")]
 mod zoltan;
 
+pub use agglomeration::agglomerated;
 pub use balance::hosted_evenly;
 pub use boxes::cut_into_boxes;
 pub use colouring::Colouring;

@@ -211,7 +211,7 @@ impl LevelPlan {
             Cut::Boxes(_) => "boxes",
             Cut::BoxesOfEachRank => "boxes within each rank",
             Cut::Graph if parts == Subdomains::OnePerRank => "each rank's rows",
-            Cut::Graph | Cut::Runs | Cut::Nothing => "METIS parts",
+            Cut::Graph | Cut::Runs | Cut::Neighbours(_) | Cut::Nothing => "METIS parts",
             Cut::Subregions => "unions of the subdomains above",
         };
         match parts {

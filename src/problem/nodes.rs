@@ -38,6 +38,8 @@ pub enum Cut {
     Runs,
     /// Unions of the subdomains of the level above.
     Subregions,
+    /// The nodes of neighbouring ranks, which pair off so many times.
+    Neighbours(u32),
     /// There are none, and the nodes stay where they are.
     Nothing,
 }

@@ -41,6 +41,19 @@ const STALLED: f64 = 0.8;
 /// and no level above it is. That makes up for the inexact levels below at little cost.
 const REPEATED_SHARE: f64 = 0.15;
 
+/// A message costs a rank about a microsecond, in which it could read so many bytes. It has up to so many
+/// neighbours, and a sweep reads so many bytes for each entry.
+const MESSAGE_WORK: usize = 10_000;
+const NEIGHBOURS: usize = 26;
+const ENTRY_WORK: usize = 8;
+
+/// Each rank begins aggregates of its own. With fewer nodes than these, most would be small, and the next
+/// level's stencil long.
+const FEWEST_NODES: usize = 128;
+
+/// One rank gathers the rows of no more than 2 to this power, since it must hear from each in every cycle.
+const MOST_ROUNDS: u32 = 5;
+
 const FOLLOWS: &str = "it follows the level above";
 const IS_LAST: &str = "it is the last level that was requested";
 
@@ -52,6 +65,8 @@ pub struct CoarseProblem {
     pub entries: usize,
     /// Those of the level above.
     pub fine_nodes: usize,
+    /// Those that have rows of it.
+    pub ranks: usize,
 }
 
 /// The plan for the `problem` that the coarse space of the level `fine` leaves, which has this `request`.
@@ -93,7 +108,7 @@ pub fn coarser_level(
         choose_weights(&mut draft.request, diagnosis);
         choose_combine(&mut draft, may_sum.then_some("the level has options of its own"));
     } else {
-        draft.cut = Cut::Nothing;
+        draft.cut = gathering(fine, problem);
     }
     if draft.request.aggregates() {
         choose_transfers(&mut draft, diagnosis, false);
@@ -116,13 +131,27 @@ pub fn coarser_level(
     Ok(planned)
 }
 
+/// A level that is smoothed on its nodes moves to fewer ranks until a sweep takes as long as its messages,
+/// and each has room for aggregates.
+fn gathering(fine: &LevelPlan, CoarseProblem { nodes, entries, ranks, .. }: CoarseProblem) -> Cut {
+    let messages = MESSAGE_WORK * (ranks - 1).min(NEIGHBOURS);
+    let factor = messages / (ENTRY_WORK * entries / ranks).max(1);
+    let factor = factor.max(FEWEST_NODES * ranks / nodes);
+    match factor.min(ranks).checked_ilog2() {
+        Some(rounds @ 1..) if fine.method.is_algebraic_multigrid() => {
+            Cut::Neighbours(rounds.min(MOST_ROUNDS))
+        }
+        _ => Cut::Nothing,
+    }
+}
+
 fn below_aggregates(
     fine: &LevelPlan,
     above: &Options,
     problem: CoarseProblem,
     diagnosis: &Diagnosis,
 ) -> Result<Draft> {
-    let CoarseProblem { rows, nodes, fine_nodes, .. } = problem;
+    let CoarseProblem { rows, nodes, fine_nodes, ranks, .. } = problem;
     let own = above.next_level.as_deref();
     let levels = above.levels.map(|levels| levels - 1).or(own.and_then(|own| own.levels));
     let has_stalled = nodes as f64 > STALLED * fine_nodes as f64
@@ -133,8 +162,9 @@ fn below_aggregates(
         Singular,
         "the couplings are too uneven to make aggregates of; choose another coarse space"
     );
-    let is_small =
-        rows <= (diagnosis.rows / COARSEST_FRACTION).clamp(COARSEST_ROWS[0], COARSEST_ROWS[1]);
+    let is_small = rows
+        <= (diagnosis.rows / COARSEST_FRACTION).clamp(COARSEST_ROWS[0], COARSEST_ROWS[1])
+        && (ranks <= 1 << MOST_ROUNDS || above.needs_subdomains());
     let mut draft =
         Draft::new(Options { levels, ..own.unwrap_or(above).clone() }, Cut::Graph, rows, nodes);
     let whole_because = match own {

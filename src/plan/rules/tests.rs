@@ -42,8 +42,13 @@ fn completed(change: Change, has_jumps: Option<bool>) -> (Planned, Diagnosis) {
 
 /// The level below, if it has so many `rows`.
 fn below(fine: &Planned, rows: usize, diagnosis: &Diagnosis) -> LevelPlan {
-    let problem =
-        CoarseProblem { rows, nodes: rows / 6, entries: 100 * rows, fine_nodes: diagnosis.nodes };
+    let problem = CoarseProblem {
+        rows,
+        nodes: rows / 6,
+        entries: 100 * rows,
+        fine_nodes: diagnosis.nodes,
+        ranks: 1,
+    };
     coarser_level(&fine.plan, &fine.request, problem, diagnosis).unwrap().plan
 }
 

@@ -4,11 +4,11 @@ use super::coarser::plan_below;
 use super::geometry::with_rotations;
 use crate::aggregation::{Coarse, Fine, Restriction, coarsen, coarsen_to_vertices};
 use crate::coarse::NullSpace;
-use crate::decomposition::{LocalGraph, Partition, SubdomainId, Subdomains};
+use crate::decomposition::{LocalGraph, Partition, SubdomainId, Subdomains, agglomerated};
 use crate::error::{Result, error};
 use crate::linalg::{Footprint, Mode, MultiVector, Pattern, Transfer};
 use crate::plan::rules::Extent;
-use crate::plan::{LevelPlan, Reuse};
+use crate::plan::{Division, LevelPlan, Reuse};
 use crate::problem::Cut;
 use crate::scalar::Scalar;
 use crate::tree::correction::Correction;
@@ -88,7 +88,7 @@ impl<T: Scalar> Inverse<T> for AggregateSpace<T> {
                 (System::in_place(matrix, layout, setting), None)
             } else {
                 let (pattern, partition) =
-                    (&*matrix.pattern, partition(&matrix.pattern, plan.division.parts)?);
+                    (&*matrix.pattern, partition(&matrix.pattern, plan.division)?);
                 let (mut moved, addresses) =
                     System::moved((pattern, &layout), &partition, &plan, setting)?;
                 moved.take_values(&pattern.local.slabs_of(&matrix.values));
@@ -133,10 +133,11 @@ impl<T: Scalar> CoarseSpace<T> for AggregateSpace<T> {
 }
 
 /// Of a coarse problem that knows of no subdomains above it. Collective.
-fn partition(pattern: &Pattern, parts: Subdomains) -> Result<Partition> {
+fn partition(pattern: &Pattern, Division { cut, parts, .. }: Division) -> Result<Partition> {
     let (nodes, rows) = (pattern.owned_nodes(), pattern.owned_rows());
-    Ok(Partition::disjoint(match parts {
-        Subdomains::Count(1) => vec![SubdomainId { label: 0, host: 0 }; nodes],
+    Ok(Partition::disjoint(match (cut, parts) {
+        (Cut::Neighbours(rounds), _) => vec![agglomerated(pattern, rounds); nodes],
+        (_, Subdomains::Count(1)) => vec![SubdomainId { label: 0, host: 0 }; nodes],
         _ => LocalGraph { pattern: &pattern.local, nodes, rows, edge_weights: None }
             .cut(&pattern.comm, parts)?,
     }))

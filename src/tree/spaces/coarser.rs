@@ -14,14 +14,14 @@ pub fn plan_below<T: Scalar>(
     coarse: &Pattern,
 ) -> Result<Option<(LevelPlan, Setting<T>)>> {
     let (own, setting) = (system.matrix.pattern.owned_nodes(), &system.setting);
-    let mut sums = [coarse.owned_rows(), coarse.owned_nodes(), coarse.local.value_count(), own]
-        .map(|it| it as f64);
+    let (rows, entries) = (coarse.owned_rows(), coarse.local.value_count());
+    let mut sums = [rows, coarse.owned_nodes(), entries, own, rows.min(1)].map(|it| it as f64);
     coarse.comm.sum_each(&mut sums);
-    let [rows, nodes, entries, fine_nodes] = sums.map(|it| it as usize);
+    let [rows, nodes, entries, fine_nodes, ranks] = sums.map(|it| it as usize);
     if rows == 0 {
         return Ok(None);
     }
-    let problem = CoarseProblem { rows, nodes, entries, fine_nodes };
+    let problem = CoarseProblem { rows, nodes, entries, fine_nodes, ranks };
     let Planned { plan, request } =
         rules::coarser_level(plan, &setting.request, problem, &setting.diagnosis)
             .map_err(|it| setting.locate(it))?;
