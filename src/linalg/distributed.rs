@@ -242,6 +242,17 @@ impl<T: Scalar> DistributedMatrix<T> {
         local.rows_of(&local.graph()[node]).map(|column| column as usize).zip(values.copied())
     }
 
+    /// The same with each row for a node. Collective.
+    pub fn by_rows(&self) -> Self {
+        let (Pattern { comm, local, row_halo, .. }, mut rows) = (&*self.pattern, Rows::default());
+        let mut numbering = Numbering::new(comm, self.pattern.owned_rows());
+        row_halo.fetch(|row| comm.address(row)).into_iter().for_each(|it| _ = numbering.number(it));
+        for node in 0..self.pattern.owned_nodes() {
+            (0..local.size(node)).for_each(|at| rows.push_row(self.entries(node, at)));
+        }
+        Self::of_rows(comm, rows, numbering, &self.threads)
+    }
+
     pub fn diagonal(&self) -> Vec<T> {
         self.pattern.diagonal(&self.values, &self.threads)
     }

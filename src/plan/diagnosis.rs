@@ -206,6 +206,7 @@ impl Diagnosis {
         self.has_one_field()
             && !self.is_scalar()
             && self.regrouping != Some(Regrouping::Twins)
+            && !self.values.is_scaled_solid
             && (symmetry != Symmetry::Symmetric || has_both_signs || self.regrouping.is_some())
     }
 

@@ -20,8 +20,8 @@ pub enum Method {
     /// For a complex `K + iM`, a method for the real `K + M`. That leaves the eigenvalues on the line
     /// from 1 to `i`.
     RealCompanion(Box<Method>),
-    /// For scalars, a method for `W A V`, where the diagonal `W` and `V` make that symmetric and the
-    /// constant its near null vector. Each pass after the first finds them anew with the last set-up.
+    /// A method for `W A V`, where the diagonal `W` and `V` make that symmetric and the constant of each
+    /// component a near null vector. Each pass after the first finds them anew with the last set-up.
     Rescaled {
         passes: usize,
         inner: Box<Method>,

@@ -21,6 +21,7 @@ mod overlap;
 mod pressures;
 mod request;
 pub mod rules;
+mod scaling;
 mod summary;
 mod tree;
 mod values;

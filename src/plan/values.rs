@@ -63,6 +63,8 @@ pub struct ValueFacts {
     pub misses_constant: bool,
     /// Whether it is an unsymmetric matrix of real scalars that a scaling of its rows makes symmetric.
     pub hides_symmetry: bool,
+    /// Whether it is a real solid that a scaling has robbed of its symmetry or its translations.
+    pub is_scaled_solid: bool,
     /// Whether a null space is given that is more than the constant.
     pub has_varying_null_space: bool,
     /// Whether most rows have negative sums, as those of a scalar wave. Edges point either way, and most of their rows do not.
@@ -147,6 +149,8 @@ impl ValueFacts {
             }
             _ => rows.twin_blocks(),
         };
+        let may_be_solid =
+            is_open && !(is_scalar || has_fields || has_zero_diagonal || has_both_signs);
         let find_nodes = || {
             let coupled = || {
                 (T::IS_REAL && !is_scalar && problem.description.overlap.is_none())
@@ -155,6 +159,7 @@ impl ValueFacts {
             };
             rows.node_size()
                 .or_else(coupled)
+                .or_else(|| (may_be_solid && is_symmetric).then(|| rows.nodes_of_scaled_solid())?)
                 .or_else(|| has_space.then(|| rows.twin_blocks()).flatten())
         };
         let node_size = seeks_nodes.then(find_nodes).flatten();
@@ -223,10 +228,13 @@ impl ValueFacts {
             has_zero_diagonal,
             has_negative_sums,
             misses_constant: has_negative_sums
-                || rows.has_uneven_sums()
+                || rows.has_uneven_sums(|_| 0)
                 || !has_mixed_signs
                     && rows.share(|row| rows.negative_sum(row) > PLAINLY_NEGATIVE) > 0.0,
             hides_symmetry: may_be_scaled && symmetrizer(&structure.pattern, values).is_some(),
+            is_scaled_solid: coupled_size.is_some_and(|size| {
+                may_be_solid && size.is_plain() && rows.is_scaled_solid(size.rows, is_symmetric)
+            }),
             has_varying_null_space: null_space.is_some_and(varies),
             has_mostly_negative_sums: negative_share > 0.5,
             mean_negative_sum,
@@ -289,7 +297,7 @@ impl<T: Scalar> ScalarRows<'_, T> {
     }
 
     /// The real parts of a row, over that of its diagonal.
-    fn relative_entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+    pub(super) fn relative_entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let diagonal = self.entry(row, row).re();
         self.entries(row).map(move |(column, value)| (column, value.re() / diagonal))
     }
@@ -298,17 +306,6 @@ impl<T: Scalar> ScalarRows<'_, T> {
     fn negative_sum(&self, row: usize) -> f64 {
         let sum = self.relative_entries(row).map(|entry| entry.1).sum::<f64>();
         if sum.is_finite() { (-sum).clamp(0.0, 1.0) } else { 0.0 }
-    }
-
-    /// Whether most rows miss the constant, and by much in both directions. A scaling that varies does that,
-    /// since its sums cancel to first order. A mass or a wall errs mostly upwards. Collective.
-    fn has_uneven_sums(&self) -> bool {
-        const MISSED: f64 = 1e-3;
-        const DOWNWARDS: f64 = 0.2;
-        let sum = |row: usize| self.relative_entries(row).map(|entry| entry.1).sum::<f64>();
-        self.share(|row| sum(row).abs() > MISSED) > 0.75
-            && self.mean(|row| self.negative_sum(row))
-                > DOWNWARDS * self.mean(|row| sum(row).clamp(0.0, 1.0))
     }
 
     pub(super) fn has_mixed_signs(&self, row: usize) -> bool {

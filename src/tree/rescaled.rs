@@ -1,8 +1,9 @@
-//! Preconditions a scalar `A` as `W A V`, which is symmetric and has the constant for its smoothest vector.
+//! Preconditions `A` as `W A V`, which is symmetric and has the constants for its smoothest vectors.
 //!
 //! `V` holds a near null vector of `A`. Unless one is given, a few sweeps on `A v = 0` find how it varies
 //! from row to row. Where that is not enough, a step of inverse iteration with the cycle that has been
-//! built finds the rest, and the cycle is built anew.
+//! built finds the rest, and the cycle is built anew. The couplings between equal components of a solid are
+//! those of a diffusion, and so sweeps on them find its translations.
 
 use std::cell::RefCell;
 
@@ -10,15 +11,21 @@ use super::inverse::{Change, Hints, Inverse, Record};
 use super::iterate::{Iterate, Work};
 use super::level::Factory;
 use super::system::System;
+use crate::coarse::NullSpace;
 use crate::decomposition::Layout;
 use crate::error::Result;
-use crate::linalg::{DistributedMatrix, Footprint, Mode, MultiVector, Operator, View, symmetrizer};
+use crate::linalg::{
+    DistributedMatrix, Footprint, Mode, MultiVector, Operator, by_node_size, symmetrizer,
+};
 use crate::plan::rules::Extent;
 use crate::plan::{LevelPlan, Method, Reuse, Symmetry};
 use crate::scalar::Scalar;
 
 /// Each goes forward and then backward.
 const SWEEPS: usize = 3;
+
+/// A solid needs more, since inverse iteration would only find its bending.
+const SWEEPS_OF_A_SOLID: usize = 12;
 
 /// So many solve for a step of inverse iteration.
 const CYCLES: usize = 3;
@@ -48,7 +55,12 @@ impl<T: Scalar> Rescaled<T> {
     pub fn new(given: &System<T>, method: &Method, factory: Factory<T>) -> Result<Self> {
         let (pattern, threads) = (given.matrix.pattern.clone(), given.threads().clone());
         let matrix = DistributedMatrix::new(pattern, Vec::new(), threads);
-        let system = System::in_place(matrix, Layout::default(), given.setting.clone());
+        let Layout { nodes, null_space } = given.layout();
+        let layout = match given.setting.diagnosis.is_scalar() {
+            true => Layout::default(),
+            false => Layout { nodes: nodes.clone(), null_space: null_space.clone() },
+        };
+        let system = System::in_place(matrix, layout, given.setting.clone());
         let (inverse, method) = ((factory.inverse)(method, &system, factory)?, method.clone());
         let (scales, scaled) = Default::default();
         Ok(Self { system, method, factory, inverse, scales, passes: 0, scaled })
@@ -58,25 +70,25 @@ impl<T: Scalar> Rescaled<T> {
     fn take_values(&mut self, given: &System<T>) -> Vec<bool> {
         let (DistributedMatrix { pattern, values, .. }, [left, right]) =
             (&given.matrix, &self.scales);
-        let (matrix, right) = (View::<T>::of(pattern, values), pattern.with_ghosts(right));
-        self.system.take_values(&|_: &mut Vec<usize>, row: usize, slab: &mut [T]| {
-            for (slot, (column, value)) in slab.iter_mut().zip(matrix.row(row)) {
-                *slot = value.times(left[row]).times(right[column]);
+        let (local, right) = (&pattern.local, pattern.row_halo.extended(right.clone()));
+        self.system.take_values(&|_: &mut Vec<usize>, node: usize, slab: &mut [T]| {
+            let (left, values) = (&left[local.rows(node)], &values[local.slab(node)]);
+            let columns = slab.chunks_exact_mut(left.len()).zip(values.chunks_exact(left.len()));
+            for ((slots, values), column) in columns.zip(local.rows_of(&local.graph()[node])) {
+                for ((slot, value), &left) in slots.iter_mut().zip(values).zip(left) {
+                    *slot = value.times(left).times(right[column as usize]);
+                }
             }
         })
     }
 
-    /// One step of inverse iteration from the constant. Collective.
+    /// Improves the scales by what is left of the constant. Collective.
     fn refine(&mut self) -> Result<()> {
-        let load = MultiVector::from(self.system.matrix.diagonal());
-        let (mut smooth, work) = (MultiVector::zeros(load.rows(), 1), &mut Work::default());
-        let mut iterate =
-            Iterate::new(&self.system.matrix, Mode::Forward, &load, &mut smooth, work);
-        for _ in 0..CYCLES {
-            iterate.improve(&[], |b, x| self.inverse.apply(&self.system, Mode::Forward, b, x))?;
-        }
-        let mut smooth: Vec<_> = smooth.values().iter().map(|it| it.re()).collect();
-        sweep(&self.system.matrix, &mut smooth);
+        let is_scalar = self.system.setting.diagnosis.is_scalar();
+        let mut smooth =
+            if is_scalar { self.inverse_iteration()? } else { vec![1.0; self.scales[0].len()] };
+        (0..if is_scalar { 1 } else { SWEEPS_OF_A_SOLID })
+            .for_each(|_| sweep(&self.system.matrix, &mut smooth));
         let mut largest = [smooth.iter().fold(0.0, |most, it| it.abs().max(most))];
         self.system.comm().max_each(&mut largest);
         for scales in self.scales.iter_mut().filter(|_| largest[0].is_normal()) {
@@ -84,6 +96,18 @@ impl<T: Scalar> Rescaled<T> {
             scales.iter_mut().zip(factors).for_each(|(scale, factor)| *scale *= factor);
         }
         Ok(())
+    }
+
+    /// One step from the constant. Collective.
+    fn inverse_iteration(&self) -> Result<Vec<f64>> {
+        let load = MultiVector::from(self.system.matrix.diagonal());
+        let (mut smooth, work) = (MultiVector::zeros(load.rows(), 1), &mut Work::default());
+        let mut iterate =
+            Iterate::new(&self.system.matrix, Mode::Forward, &load, &mut smooth, work);
+        for _ in 0..CYCLES {
+            iterate.improve(&[], |b, x| self.inverse.apply(&self.system, Mode::Forward, b, x))?;
+        }
+        Ok(smooth.values().iter().map(|it| it.re()).collect())
     }
 
     /// For new scales. Collective.
@@ -110,7 +134,7 @@ impl<T: Scalar> Inverse<T> for Rescaled<T> {
         let (budget, held) = (&given.setting.context.budget, given.setting.context.budget.held());
         if self.passes == 0 {
             let is_diffusion;
-            (self.scales, is_diffusion) = first_scales(given)?;
+            (self.scales, is_diffusion) = first_scales(given, &record.plan)?;
             record.is_abandoned = !is_diffusion && record.plan.check.is_some();
             if record.is_abandoned {
                 return Ok(());
@@ -170,13 +194,22 @@ impl<T: Scalar> Inverse<T> for Rescaled<T> {
 }
 
 /// `W` and `V`, and whether the matrix behaves as a diffusion would. Collective.
-fn first_scales<T: Scalar>(system: &System<T>) -> Result<([Vec<f64>; 2], bool)> {
+fn first_scales<T: Scalar>(system: &System<T>, plan: &LevelPlan) -> Result<([Vec<f64>; 2], bool)> {
     let (matrix, comm, given) = (&system.matrix, system.comm(), &system.layout().null_space);
     let is_symmetric = system.setting.diagnosis.values.symmetry == Symmetry::Symmetric;
-    let factors = (!is_symmetric).then(|| symmetrizer(&matrix.pattern, &matrix.values)).flatten();
+    let is_scalar = system.setting.diagnosis.is_scalar();
+    let factors = (!is_symmetric).then(|| {
+        let by_rows = (!is_scalar).then(|| matrix.by_rows());
+        let DistributedMatrix { pattern, values, .. } = by_rows.as_ref().unwrap_or(matrix);
+        symmetrizer(pattern, values)
+    });
+    let factors = factors.flatten();
     let factors = factors.unwrap_or_else(|| vec![1.0; matrix.rows()]);
     let scales =
         |vector: Vec<f64>| [vector.iter().zip(&factors).map(|(v, s)| v * s).collect(), vector];
+    if !is_scalar && plan.null_spaces == [NullSpace::Given] {
+        return Ok((scales(vec![1.0; factors.len()]), true));
+    }
     if given.columns() == 1 && system.setting.diagnosis.values.has_varying_null_space {
         let vector: Vec<_> = given.values().iter().map(|it| it.re()).collect();
         let is_usable = |(entry, &is_fixed): (&f64, &bool)| is_fixed || entry.abs() > ROUNDING;
@@ -215,7 +248,8 @@ fn first_scales<T: Scalar>(system: &System<T>) -> Result<([Vec<f64>; 2], bool)> 
     }
 
     let mut vector = start.clone();
-    (0..SWEEPS).for_each(|_| sweep(matrix, &mut vector));
+    (0..if is_scalar { SWEEPS } else { SWEEPS_OF_A_SOLID })
+        .for_each(|_| sweep(matrix, &mut vector));
     let [energy, size] = energies(&vector)?;
     if size / square < SWEPT_AWAY {
         return Ok((scales(start), true));
@@ -230,17 +264,24 @@ fn first_scales<T: Scalar>(system: &System<T>) -> Result<([Vec<f64>; 2], bool)> 
     Ok((scales(start), is_diffusion))
 }
 
-/// Symmetric Gauss-Seidel on `A v = 0`, on each rank's own rows. Collective.
+/// Symmetric Gauss-Seidel on `A v = 0` without the couplings between components, on each rank's own rows.
+/// All nodes have one size. Collective.
 fn sweep<T: Scalar>(matrix: &DistributedMatrix<T>, vector: &mut Vec<f64>) {
-    let (rows, entries) = (vector.len(), View::<T>::of(&matrix.pattern, &matrix.values));
-    *vector = matrix.pattern.with_ghosts(vector);
-    for row in (0..rows).chain((0..rows).rev()) {
-        let (mut sum, mut diagonal) = (0.0, 0.0);
-        for (column, value) in entries.row(row) {
-            sum += value.re() * vector[column];
-            diagonal += if column == row { value.re() } else { 0.0 };
+    let (pattern, rows) = (&*matrix.pattern, vector.len());
+    let (local, nodes) = (&pattern.local, pattern.owned_nodes());
+    *vector = pattern.row_halo.extended(std::mem::take(vector));
+    by_node_size!(local, SIZE => for node in (0..nodes).chain((0..nodes).rev()) {
+        let (first, size) = local.extent::<SIZE>(node);
+        let blocks = matrix.values[local.slab(node)].chunks_exact(size * size);
+        for component in 0..size {
+            let (mut sum, mut diagonal) = (0.0, 0.0);
+            for (block, &other) in blocks.clone().zip(&local.graph()[node]) {
+                let value = block[component * (size + 1)].re();
+                sum += value * vector[other as usize * size + component];
+                diagonal += if other as usize == node { value } else { 0.0 };
+            }
+            vector[first + component] -= sum / diagonal;
         }
-        vector[row] -= sum / diagonal;
-    }
+    }; 1 2 3);
     vector.truncate(rows);
 }

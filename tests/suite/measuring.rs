@@ -79,6 +79,27 @@ fn a_scaled_diffusion_keeps_its_method() {
     });
 }
 
+#[test]
+fn a_scaled_solid_keeps_its_method() {
+    on_one_and_three_ranks(|comm| {
+        let solid = brick(STEEL, 3, 15, Clamped::OneSide);
+        let plain = solved(comm, &solid, &gmres()).1;
+        for ([left, right], has_places) in
+            [([0.5, 0.5], true), ([0.5, 0.5], false), ([1.0, 0.0], true)]
+        {
+            let size = |row: usize| diagonal(&solid, row) * 1.5_f64.powf(noise(row));
+            let mut scaled = solid
+                .map(|row, column, value| value / size(row).powf(left) / size(column).powf(right));
+            scaled.unknowns.coordinates.take_if(|_| !has_places);
+            let (method, iterations) = solved(comm, &scaled, &gmres());
+            assert!(
+                method == MULTIGRID && iterations <= 2 * plain,
+                "{left}: {method}, {iterations} for {plain}"
+            );
+        }
+    });
+}
+
 proptest! {
     #![proptest_config(seeded(6))]
 

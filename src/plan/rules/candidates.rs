@@ -112,7 +112,7 @@ fn suits_lowest_order(diagnosis: &Diagnosis) -> bool {
         Some(Elements::Quadratic) => {
             diagnosis.has_even_nodes
                 && diagnosis.regrouping.is_none()
-                && !(diagnosis.has_embedding || values.is_incompressible)
+                && !(diagnosis.has_embedding || values.is_incompressible || values.is_scaled_solid)
                 && !(diagnosis.is_scalar()
                     && (values.misses_constant || values.has_varying_null_space))
         }

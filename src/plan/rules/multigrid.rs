@@ -156,7 +156,10 @@ pub fn choose(
             0 => values.misses_constant && values.symmetry == Symmetry::Symmetric,
             modes => modes == 1 && values.has_varying_null_space,
         };
-    if is_scaled && diagnosis.is_scalar() && !diagnosis.has_embedding {
+    // The given vectors of a solid are those of the scaled one, and only its symmetry may be lost.
+    let is_scaled_solid = values.is_scaled_solid
+        && !(diagnosis.fields[0].has_null_space && values.symmetry == Symmetry::Symmetric);
+    if is_scaled_solid || is_scaled && diagnosis.is_scalar() && !diagnosis.has_embedding {
         let reason =
             "as the rows and columns are scaled, the constant is not their smoothest vector";
         draft.because(Topic::Scaling, reason).scaling_passes.get_or_insert(1);
@@ -201,9 +204,12 @@ pub fn rescaled(Planned { mut plan, request }: Planned, diagnosis: &Diagnosis) -
     );
     if let Some(passes @ 1..) = request.scaling_passes.filter(|_| is_pointwise) {
         ensure!(
-            diagnosis.is_scalar() && !diagnosis.is_complex && request.linear_level != Some(true),
+            diagnosis.has_one_field()
+                && diagnosis.has_even_nodes
+                && !diagnosis.is_complex
+                && request.linear_level != Some(true),
             Parameter,
-            "\"Scaling Passes\" needs a real matrix with one unknown a node, and no linear level"
+            "\"Scaling Passes\" needs a real matrix of one field with the same unknowns at each node, and no linear level"
         );
         plan.method = Method::Rescaled { passes, inner: Box::new(plan.method) };
     }
@@ -213,7 +219,8 @@ pub fn rescaled(Planned { mut plan, request }: Planned, diagnosis: &Diagnosis) -
 /// The details of a coarse space of aggregates, on the finest level or on another.
 pub fn choose_transfers(draft: &mut Draft, diagnosis: &Diagnosis, is_finest: bool) {
     let is_symmetric = diagnosis.values.symmetry != Symmetry::Unsymmetric
-        || diagnosis.values.hides_symmetry && draft.request.scaling_passes > Some(0);
+        || (diagnosis.values.hides_symmetry || diagnosis.values.is_scaled_solid)
+            && draft.request.scaling_passes > Some(0);
     let has_vertices =
         is_finest && diagnosis.has_embedding && diagnosis.is_scalar() && !diagnosis.is_complex;
     let is_linear = has_vertices && draft.request.linear_level.unwrap_or(is_symmetric);
