@@ -10,20 +10,23 @@ const MISSED: f64 = 1e-3;
 /// The sums of the rarer sign come to this share of the others, at the least.
 const EITHER_WAY: f64 = 0.2;
 
-/// A scaling to a unit diagonal leaves less than this share of a row's terms in the sum of each component.
-const ROUGHLY_CANCELLED: f64 = 0.15;
+/// A scaling to a unit diagonal leaves less than this in the sum of a row's own component. Edges leave more.
+const ROUGHLY_CANCELLED: f64 = 0.3;
 
 /// Other components have more than this share of the terms in the row of a solid.
 const MIXED: f64 = 0.1;
 
 impl<T: Scalar> ScalarRows<'_, T> {
+    /// Over the diagonal. Zero for a row without one.
+    fn sum_of_component(&self, row: usize, component: impl Fn(usize) -> usize) -> f64 {
+        let alike = self.relative_entries(row).filter(|it| component(it.0) == component(row));
+        Some(alike.map(|entry| entry.1).sum::<f64>()).filter(|it| it.is_finite()).unwrap_or(0.0)
+    }
+
     /// Whether most rows miss the constant of their `component`, and in both directions. A scaling that varies
     /// does that, since its sums cancel to first order. A mass, a wall or a wave errs mostly one way. Collective.
     pub(super) fn has_uneven_sums(&self, component: impl Fn(usize) -> usize) -> bool {
-        let sum = |row: usize| {
-            let alike = self.relative_entries(row).filter(|it| component(it.0) == component(row));
-            Some(alike.map(|entry| entry.1).sum::<f64>()).filter(|it| it.is_finite()).unwrap_or(0.0)
-        };
+        let sum = |row: usize| self.sum_of_component(row, &component);
         let [up, down] = [1.0, -1.0].map(|sign| self.mean(|row| (sign * sum(row)).clamp(0.0, 1.0)));
         self.share(|row| sum(row).abs() > MISSED) > 0.75 && up.min(down) > EITHER_WAY * up.max(down)
     }
@@ -40,7 +43,7 @@ impl<T: Scalar> ScalarRows<'_, T> {
                 && component(twins.start) == 0
                 && others.map(|it| it.1.modulus()).sum::<f64>()
                     > MIXED * all.map(|it| it.1.modulus()).sum::<f64>()
-                && self.annihilates(row, component, ROUGHLY_CANCELLED)
+                && self.sum_of_component(row, component).abs() < ROUGHLY_CANCELLED
         };
         let has_positive_symmetrizer = || {
             let factors = symmetrizer(pattern, self.values);

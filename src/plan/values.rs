@@ -233,7 +233,9 @@ impl ValueFacts {
                     && rows.share(|row| rows.negative_sum(row) > PLAINLY_NEGATIVE) > 0.0,
             hides_symmetry: may_be_scaled && symmetrizer(&structure.pattern, values).is_some(),
             is_scaled_solid: coupled_size.is_some_and(|size| {
-                may_be_solid && size.is_plain() && rows.is_scaled_solid(size.rows, is_symmetric)
+                may_be_solid
+                    && size.is_plain()
+                    && rows.is_scaled_solid(size.rows, symmetry != Symmetry::Unsymmetric)
             }),
             has_varying_null_space: null_space.is_some_and(varies),
             has_mostly_negative_sums: negative_share > 0.5,
@@ -385,7 +387,8 @@ impl<T: Scalar> ScalarRows<'_, T> {
                 sums[2] += own.modulus() + mirror.modulus();
             }
             // Each row has one vote, whatever its scale.
-            if sums[2].is_normal() {
+            // Where most of it lies on other ranks, the rest may be nothing but rounding.
+            if sums[2].is_normal() && sums[2] > SYMMETRIC * self.diagonal(row).modulus() {
                 (0..3).for_each(|index| apart[index] += sums[index] / sums[2]);
             }
         }

@@ -60,6 +60,7 @@ pub fn check<T: Scalar>(
     given: &Options,
     cross_section: &dyn Fn() -> usize,
 ) -> Result<Finding> {
+    level.record.plan.foretold = 0.0;
     while let Some(Check::Rate(method)) = level.plan().check {
         let diagnosis = &level.system.setting.diagnosis;
         let is_wave = method == KrylovMethod::Gmres

@@ -44,7 +44,7 @@ pub fn may_refine(plan: &LevelPlan) -> bool {
 
 /// Changes the `plan` and its `request` if that promises far fewer than the `foretold` iterations, or any
 /// forecast at all. The `standing` is that of the plan so far, with all that is below it. The
-/// plan still has the forecast of its previous trial.
+/// plan still has the forecast of its previous trial on these values, or 0.
 pub fn remedy(
     foretold: Option<f64>,
     (plan, request): (&mut LevelPlan, &mut Options),
@@ -87,6 +87,7 @@ pub fn remedy(
     let has_measured_in_vain = plan.measures_distance
         && standing.request.measures_distance.is_none()
         && !plan.has_patches
+        && plan.foretold > 0.0
         && iterations > plan.foretold;
     let may_patch = request.has_patches.is_none()
         && !plan.reasons.of_choices.contains_key(&Topic::Patches)
