@@ -303,7 +303,9 @@ pub fn for_part(request: &Options, number: usize, threads: usize) -> PartRequest
     let mut open = PartRequest::<Options>::default();
     if (splitting, number) == (Some(Splitting::Porous), 0) {
         (open.request.composition.smoother, open.request.levels) =
-            (Some(SmootherKind::Ilu), Some(1));
+            (Some(SmootherKind::GaussSeidel), Some(1));
+        // That nearly solves with a mass matrix in any order of its rows, which ILU does not.
+        open.request.composition.smoothing_steps = 2;
     }
     let mut part = request.composition.parts.get(number).cloned().unwrap_or(open);
     if is_symmetric {
