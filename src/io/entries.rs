@@ -81,6 +81,12 @@ impl Entries {
         if value == Complex64::ZERO { Ok(()) } else { self.push(row, column, value) }
     }
 
+    /// Whether it has a symmetry and entries below the diagonal, and the same above it.
+    pub fn triangles(&self) -> [bool; 2] {
+        let mirrored = || self.positions.iter().filter(|_| self.symmetry != Symmetry::General);
+        [mirrored().any(|[row, column]| row > column), mirrored().any(|[row, column]| row < column)]
+    }
+
     /// A file with symmetry may use either triangle, but an entry in both could be meant once or twice.
     pub fn check_no_mirror_images(&self) -> Result<()> {
         let upper = || self.positions.iter().filter(|[row, column]| row < column);
@@ -144,7 +150,7 @@ impl Entries {
     }
 
     /// All `(row, column, value)`, mirror images included.
-    fn all<T: Scalar>(&self) -> Result<impl Iterator<Item = (usize, usize, T)>> {
+    pub fn all<T: Scalar>(&self) -> Result<impl Iterator<Item = (usize, usize, T)>> {
         ensure!(
             !(T::IS_REAL && self.is_complex),
             Input,

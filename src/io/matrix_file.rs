@@ -32,9 +32,9 @@ const OTHER_FORMATS: [(usize, &[u8], &str); 8] = [
 /// Memory is taken for what the file holds, never for what its header claims.
 #[derive(Clone, Debug)]
 pub struct MatrixFile {
-    entries: Entries,
-    rhs: Option<Entries>,
-    first_row: i64,
+    pub(super) entries: Entries,
+    pub(super) rhs: Option<Entries>,
+    pub(super) first_row: i64,
 }
 
 impl MatrixFile {

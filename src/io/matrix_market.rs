@@ -1,11 +1,12 @@
 //! The Matrix Market exchange format, in all its kinds.
 
-use std::io::{BufRead, Read};
+use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use num_complex::Complex64;
 
 use super::entries::{Entries, Symmetry};
+use super::shared::Stretches;
 use super::text::{self, Lines, parse_real, quoted};
 use crate::error::{Result, ensure, error};
 use crate::linalg::MultiVector;
@@ -99,18 +100,8 @@ pub fn parse(mut lines: Lines<impl BufRead>) -> Result<Entries> {
         (0..columns).flat_map(|column| (top(column)..rows).map(move |row| (row, column)));
     for index in 0..count {
         next_entry(&mut lines, index, count)?;
-        let mut words = words(lines.current());
-        let mut push = || {
-            let (row, column) = match dense {
-                true => in_array.next().unwrap_or_default(),
-                false => (
-                    parse_index(words.next(), "row", rows)?,
-                    parse_index(words.next(), "column", columns)?,
-                ),
-            };
-            entries.push(row, column, parse_value(&mut words, field)?)
-        };
-        lines.locate(push())?;
+        let place = dense.then(|| in_array.next().unwrap_or_default());
+        lines.locate(push_entry(&mut entries, lines.current(), place, field))?;
     }
     entries.check_no_mirror_images().map_err(|error| error.at("line 1"))?;
     if next_data(&mut lines)? {
@@ -119,6 +110,67 @@ pub fn parse(mut lines: Lines<impl BufRead>) -> Result<Entries> {
         )));
     }
     Ok(entries)
+}
+
+/// The entries of a coordinate file whose lines begin in this rank's share of its bytes. Collective.
+pub fn parse_share(file: &Stretches<'_>) -> Result<Entries> {
+    let comm = file.comm;
+    let lines_in = |range| Ok(Lines::new(BufReader::new(file.reader(range)?)));
+    let next_line = |byte: u64| match byte {
+        0 => Ok(0),
+        _ => {
+            let skipped = BufReader::new(file.reader(byte - 1..file.size)?).skip_until(b'\n');
+            Ok(byte - 1 + skipped.map_err(text::unreadable)? as u64)
+        }
+    };
+    let read_header = |lines: &mut Lines<_>| {
+        let (dense, field, symmetry) = read_banner(lines)?;
+        ensure!(!dense && next_data(lines)?, File, "it has no coordinates");
+        let (shape, count) = parse_sizes(lines.current(), dense)?;
+        Ok((Entries::new(shape, symmetry, field == Field::Complex)?, field, count))
+    };
+    let read = || {
+        let (mut entries, field, count) = read_header(&mut lines_in(0..file.size)?)?;
+        let share = file.share(file.size);
+        let mut lines = lines_in(next_line(share.start)?..next_line(share.end)?)?;
+        if comm.rank() == 0 {
+            read_header(&mut lines)?;
+        }
+        while next_data(&mut lines)? {
+            push_entry(&mut entries, lines.current(), None, field)?;
+        }
+        Ok((entries, count))
+    };
+    let (entries, count) = comm.agree(read())?;
+    ensure!(
+        count == Some(comm.sum(entries.stored()) as u64),
+        File,
+        "its entries are not as many as announced"
+    );
+    ensure!(
+        entries.triangles().map(|it| comm.any(it)) != [true; 2],
+        File,
+        "it has entries in both triangles"
+    );
+    Ok(entries)
+}
+
+/// From a `line`, which has the indices too unless its `place` is known.
+fn push_entry(
+    entries: &mut Entries,
+    line: &[u8],
+    place: Option<(usize, usize)>,
+    field: Field,
+) -> Result<()> {
+    let mut words = words(line);
+    let (row, column) = match place {
+        Some(place) => place,
+        None => (
+            parse_index(words.next(), "row", entries.rows)?,
+            parse_index(words.next(), "column", entries.columns)?,
+        ),
+    };
+    entries.push(row, column, parse_value(&mut words, field)?)
 }
 
 /// Of all that is left of `words`.

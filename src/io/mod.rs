@@ -9,6 +9,8 @@ mod matrix_market;
 mod memory;
 mod numpy;
 mod petsc;
+#[doc(hidden)]
+pub mod shared;
 mod table;
 pub(crate) mod text;
 mod vtu;

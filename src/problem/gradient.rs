@@ -2,6 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::Shares;
 use crate::comm::{Comm, Directory};
 use crate::error::{Result, ensure, error};
 use crate::jagged::Jagged;
@@ -50,6 +51,15 @@ impl Gradient {
     #[must_use]
     pub fn with_vertices(self, ids: Vec<i64>, coordinates: MultiVector<f64>) -> Self {
         Self { vertex_ids: ids, coordinates, ..self }
+    }
+
+    /// That of the first rank, for these shares of its `rows`. Collective.
+    pub(super) fn dealt(&self, rows: &Shares) -> Self {
+        let (offsets, column_ids, values) =
+            rows.rows((&self.offsets, &self.column_ids, &self.values));
+        let vertices = Shares::even(rows.comm(), self.vertex_ids.len());
+        Self::from_rows(offsets, column_ids, values)
+            .with_vertices(vertices.items(&self.vertex_ids), vertices.vectors(&self.coordinates))
     }
 
     /// One for each of this rank's `rows`. Collective.

@@ -11,6 +11,7 @@ mod prolongation;
 mod repair;
 mod row_list;
 mod schur_complement;
+mod shares;
 mod twins;
 mod unknowns;
 mod vertices;
@@ -32,6 +33,7 @@ pub use row_list::RowList;
 #[cfg(feature = "bridge")]
 pub use schur_complement::GivenRows;
 pub use schur_complement::{PlacedRows, SchurComplement, placed_rows};
+pub use shares::Shares;
 pub use twins::{group_twins, near_twins_around, twins_around};
 pub use unknowns::Unknowns;
 pub use vertices::Vertices;

@@ -4,6 +4,7 @@ use crate::comm::Comm;
 use crate::error::{Result, ensure};
 use crate::jagged::Jagged;
 
+use super::Shares;
 use super::gradient::Edge;
 
 /// A sparse matrix with a row for each of this rank's rows of the system, and a column for each function
@@ -57,6 +58,18 @@ impl Prolongation {
     #[must_use]
     pub fn with_edges(self, ids: Vec<i64>) -> Self {
         Self { edge_ids: ids, ..self }
+    }
+
+    pub(super) fn edge_count(&self) -> usize {
+        self.edge_ids.len()
+    }
+
+    /// That of the first rank, for these shares of the `rows` and of any `edges`. Collective.
+    pub(super) fn dealt(&self, rows: &Shares, edges: Option<&Shares>) -> Self {
+        let (offsets, column_ids, values) =
+            rows.rows((&self.offsets, &self.column_ids, &self.values));
+        let edge_ids = edges.map(|edges| edges.items(&self.edge_ids)).unwrap_or_default();
+        Self { offsets, column_ids, values, edge_ids }
     }
 
     /// Of the one that is given, if a coarse basis or a curl is.

@@ -32,6 +32,11 @@ impl SchurComplement {
         Self(Prolongation::from_rows(offsets, column_ids, values))
     }
 
+    /// That of the first rank, for these shares of the `rows`. Collective.
+    pub(super) fn dealt(&self, rows: &super::Shares) -> Self {
+        Self(self.0.dealt(rows, None))
+    }
+
     /// For so many `rows`. Collective.
     pub(crate) fn checked(&self, comm: &Comm, rows: usize) -> Result<GivenRows> {
         self.0.checked_rows(comm, rows, "Schur complement")

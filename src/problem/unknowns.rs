@@ -74,7 +74,7 @@ impl<T: Scalar> Unknowns<T> {
             Ok(high as usize)
         };
         let sizes = self.dofs_per_field.as_deref();
-        let dofs = common("the unknowns a node", Some(self.node_size(rows)))?;
+        common("the unknowns a node", Some(self.node_size(rows)))?;
         for field in 0..common("the number of fields with nodes", sizes.map(<[_]>::len))? {
             common("the unknowns a node", sizes.and_then(|sizes| sizes.get(field).copied()))?;
         }
@@ -93,37 +93,11 @@ impl<T: Scalar> Unknowns<T> {
             common("whether there is a repeated map", self.repeated_ids.as_ref().map(|_| 1))? > 0;
         let listed = common("the dimension", self.dimension)?;
         let meshed = comm.any(self.mesh.is_some());
-        comm.agree(self.check(rows))?;
         let bytes = rows * (2 * size_of::<Row>() + 32 + 2 * modes * size_of::<T>());
         Budget::default().ensure(comm, bytes, "the description of the unknowns")?;
 
-        let dimension = self.coordinates.as_ref().map_or(0, MultiVector::columns).min(3);
-        let row = |row: usize| {
-            let (node, component) = self.ordering.node_and_component(row, rows / dofs, dofs);
-            let coordinate = |axis| {
-                self.coordinates
-                    .as_ref()
-                    .filter(|_| axis < dimension)
-                    .map_or(0.0, |xyz| xyz.column(axis)[node])
-            };
-            Row {
-                node: node as i64,
-                field: self.fields.as_ref().map_or(0, |fields| fields[row] as u32),
-                component: component as u32,
-                dofs: dofs as u32,
-                dimension: dimension as u32,
-                position: [0, 1, 2].map(coordinate),
-            }
-        };
-        let described = match sizes.filter(|_| rows > 0) {
-            None => Ok((0..rows).map(row).collect()),
-            Some(sizes) => {
-                FieldNodes { sizes, fields: self.fields.as_deref(), ordering: self.ordering }
-                    .describe(rows, self.coordinates.as_ref())
-            }
-        };
         let description = Description {
-            rows: comm.agree(described)?,
+            rows: comm.agree(self.rows(rows))?,
             has_node_size: comm.any(self.dofs_per_node.is_some() || sizes.is_some()),
             ordering: self.ordering,
             embedding: None,
@@ -168,6 +142,37 @@ impl<T: Scalar> Unknowns<T> {
             Some(gradient) => description.with_edges(gradient.edges(comm, rows)?),
             None => description,
         })
+    }
+
+    /// What each of so many `rows` stands for.
+    pub(crate) fn rows(&self, rows: usize) -> Result<Vec<Row>> {
+        self.check(rows)?;
+        let (dofs, sizes) = (self.node_size(rows), self.dofs_per_field.as_deref());
+        let dimension = self.coordinates.as_ref().map_or(0, MultiVector::columns).min(3);
+        let row = |row: usize| {
+            let (node, component) = self.ordering.node_and_component(row, rows / dofs, dofs);
+            let coordinate = |axis| {
+                self.coordinates
+                    .as_ref()
+                    .filter(|_| axis < dimension)
+                    .map_or(0.0, |xyz| xyz.column(axis)[node])
+            };
+            Row {
+                node: node as i64,
+                field: self.fields.as_ref().map_or(0, |fields| fields[row] as u32),
+                component: component as u32,
+                dofs: dofs as u32,
+                dimension: dimension as u32,
+                position: [0, 1, 2].map(coordinate),
+            }
+        };
+        match sizes.filter(|_| rows > 0) {
+            None => Ok((0..rows).map(row).collect()),
+            Some(sizes) => {
+                FieldNodes { sizes, fields: self.fields.as_deref(), ordering: self.ordering }
+                    .describe(rows, self.coordinates.as_ref())
+            }
+        }
     }
 
     fn node_size(&self, rows: usize) -> usize {

@@ -44,7 +44,7 @@ pub fn unke(folder: &Path, ranks: usize, arguments: &str) -> Outcome {
     }
 }
 
-fn write_matrix(path: impl AsRef<Path>, rows: &crate::models::Rows<f64>) {
+pub fn write_matrix(path: impl AsRef<Path>, rows: &crate::models::Rows<f64>) {
     let entries = (0..rows.ids.len()).flat_map(|row| {
         rows.entries(row)
             .map(move |(column, value)| format!("{} {} {value:e}\n", row + 1, column + 1))
@@ -80,7 +80,7 @@ fn plate() -> tempfile::TempDir {
 }
 
 /// `‖1 − A x‖ / ‖1‖` from the files alone.
-fn residual_for_ones(matrix: &Path, solution: &Path) -> f64 {
+pub fn residual_for_ones(matrix: &Path, solution: &Path) -> f64 {
     let matrix = MatrixMarket::read(matrix).unwrap().to_sparse::<Complex64>().unwrap();
     let x: MultiVector<Complex64> = MatrixMarket::read(solution).unwrap().to_dense().unwrap();
     let squares = matrix.outer_iterator().map(|row| {

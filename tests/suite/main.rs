@@ -33,6 +33,7 @@ mod multigrid;
 mod plans;
 mod reference;
 mod reuse;
+mod shared_files;
 mod shortage;
 mod spectral;
 mod splitting;

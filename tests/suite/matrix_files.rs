@@ -17,7 +17,7 @@ const MATRIX: [[f64; 4]; 4] =
     [[4., -1., 0., 0.], [-2., 5., 0., 0.5], [0., -1.25, 6., -1.], [3., 0., -1., 7.]];
 const RHS: [f64; 4] = [2., 10., 11.5, 28.];
 
-fn seed_path(name: &str) -> PathBuf {
+pub fn seed_path(name: &str) -> PathBuf {
     [env!("CARGO_MANIFEST_DIR"), "tests/fuzz/seeds", name].iter().collect()
 }
 

@@ -217,7 +217,7 @@ impl Solve {
         let mut options =
             list.map_or(Options::default(), |list| list.options.clone()).suited_to(method);
 
-        // The first rank reads all rows, so "one a rank" has to be counted out.
+        // The first rank may keep all rows, so "one a rank" has to be counted out.
         if options.subdomains == Subdomains::OnePerRank {
             options.subdomains = Subdomains::Count(ranks);
         }

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use unke::io::MatrixFile;
+use unke::io::shared::SharedMatrix;
 use unke::parameters::Configuration;
-use unke::sprs::CsMat;
 use unke::{
     DofOrdering, Error, ErrorKind, Gradient, MultiVector, Prolongation, Result, Scalar,
     SchurComplement, Unknowns,
@@ -22,16 +22,17 @@ const ROWS_PER_ENTRY: usize = 64;
 /// A file of long vectors may have so many whatever its entries, and beyond that one for each entry.
 const PLAUSIBLE_COLUMNS: usize = 16;
 
-/// The matrix and the right-hand side, before it is known whether the system is real.
+/// What the first rank reads before it is known whether the system is real.
 pub struct Files {
-    matrix: MatrixFile,
+    rows: usize,
+    counts_from_one: bool,
     rhs: Option<Table>,
     null_space: Option<Table>,
 }
 
-/// A system as the first rank holds it. The others hold an empty one.
+/// All of a system but its matrix, as the first rank holds it. The others hold an empty one.
+#[derive(Default)]
 pub struct System<T> {
-    pub matrix: CsMat<T>,
     pub rhs: MultiVector<T>,
     pub unknowns: Unknowns<T>,
 }
@@ -43,8 +44,8 @@ struct Table {
 }
 
 impl Files {
-    pub fn read(arguments: &Solve) -> Result<Self> {
-        let (path, mut matrix) = (&arguments.matrix, MatrixFile::read(&arguments.matrix)?);
+    pub fn read(arguments: &Solve, shared: &mut SharedMatrix) -> Result<Self> {
+        let (path, matrix) = (&arguments.matrix, &mut shared.file);
         let (rows, columns) = (matrix.rows(), matrix.columns());
         if rows != columns || rows == 0 {
             return Err(bad(
@@ -52,23 +53,24 @@ impl Files {
                 format!("the matrix must be square and not empty, but is {rows} x {columns}"),
             ));
         }
-        check_plausible(path, &matrix)?;
+        check_plausible(path, rows, shared.stored_entries)?;
         let stored = matrix.take_rhs().map(|contents| Table { path: path.clone(), contents });
         // A file that has a matrix and its right-hand side is given to --rhs for the latter.
         let given = Table::read(&arguments.rhs)?.map(|mut table| Table {
             contents: table.contents.take_rhs().unwrap_or(table.contents),
             ..table
         });
-        Ok(Self { matrix, rhs: given.or(stored), null_space: Table::read(&arguments.null_space)? })
-    }
-
-    pub fn counts_from_one(&self) -> bool {
-        self.matrix.first_row() == 1
+        let null_space = Table::read(&arguments.null_space)?;
+        Ok(Self {
+            rows,
+            counts_from_one: matrix.first_row() == 1,
+            rhs: given.or(stored),
+            null_space,
+        })
     }
 
     pub fn is_complex(&self) -> bool {
-        self.matrix.is_complex()
-            || self.rhs.iter().chain(&self.null_space).any(|table| table.contents.is_complex())
+        self.rhs.iter().chain(&self.null_space).any(|table| table.contents.is_complex())
     }
 
     /// The `list` may say how rows make nodes.
@@ -77,7 +79,7 @@ impl Files {
         arguments: &Solve,
         list: Option<&Configuration>,
     ) -> Result<System<T>> {
-        let rows = self.matrix.rows();
+        let rows = self.rows;
         let coordinates = Table::read(&arguments.coordinates)?;
         let nodes = coordinates.as_ref().map(Table::points);
         let implied = nodes
@@ -130,24 +132,13 @@ impl Files {
             basis.map(|table| table.prolongation(rows, has_edges)).transpose()?;
         unknowns.curl = curl.map(|table| table.prolongation(rows, has_edges)).transpose()?;
         unknowns.schur_complement = Table::read(&arguments.schur)?
-            .map(|table| table.schur_complement(rows, self.matrix.first_row() == 1))
+            .map(|table| table.schur_complement(rows, self.counts_from_one))
             .transpose()?;
         let rhs = match self.rhs {
             Some(table) => table.vectors(rows, "row")?,
             None => collect(&arguments.matrix, (0..rows).map(|_| T::from(1.0)))?.into(),
         };
-        let matrix = self.matrix.to_sparse().map_err(|error| within(&arguments.matrix, error))?;
-        Ok(System { matrix, rhs, unknowns })
-    }
-}
-
-impl<T: Scalar> System<T> {
-    pub fn empty() -> Self {
-        Self {
-            matrix: CsMat::new((0, 0), vec![0], Vec::new(), Vec::new()),
-            rhs: MultiVector::default(),
-            unknowns: Unknowns::default(),
-        }
+        Ok(System { rhs, unknowns })
     }
 }
 
@@ -230,8 +221,8 @@ impl Table {
                 ),
             ));
         }
-        check_plausible(&self.path, &self.contents)?;
-        check_plausible(&vertices.path, &vertices.contents)?;
+        check_plausible(&self.path, edges, self.contents.stored_entries())?;
+        check_plausible(&vertices.path, count, vertices.contents.stored_entries())?;
         let (coordinates, (offsets, columns, values)) =
             (vertices.vectors(count, "vertex")?, self.sparse()?);
         Ok(Gradient::from_rows(offsets, columns, values)
@@ -313,8 +304,7 @@ impl Table {
 }
 
 /// Keeps a header that claims many rows from taking memory.
-fn check_plausible(path: &Path, file: &MatrixFile) -> Result<()> {
-    let (rows, entries) = (file.rows(), file.stored_entries());
+fn check_plausible(path: &Path, rows: usize, entries: usize) -> Result<()> {
     match rows <= PLAUSIBLE_ROWS.max(ROWS_PER_ENTRY * entries) {
         true => Ok(()),
         false => Err(bad(
@@ -335,7 +325,7 @@ fn collect<V>(path: &Path, items: impl ExactSizeIterator<Item = V>) -> Result<Ve
     Ok(values)
 }
 
-fn within(path: &Path, error: Error) -> Error {
+pub fn within(path: &Path, error: Error) -> Error {
     Error::new(error.kind(), format!("{}: {error}", path.display()))
 }
 

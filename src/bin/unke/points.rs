@@ -12,16 +12,16 @@ pub struct Points {
 }
 
 impl Points {
-    pub fn of<T>(unknowns: Unknowns<T>) -> Option<Self> {
-        Some(Self { coordinates: unknowns.coordinates?, ordering: unknowns.ordering })
+    pub fn of<T>(unknowns: &Unknowns<T>) -> Option<Self> {
+        Some(Self { coordinates: unknowns.coordinates.clone()?, ordering: unknowns.ordering })
     }
 
-    /// The `subdomains` are those of the rows. A node shows that of its first row, or -1.
+    /// The `subdomains` are those of the rows, or -1. A node shows that of its first row.
     pub fn write<T: Scalar>(
         &self,
         path: &Path,
         solution: &MultiVector<T>,
-        subdomains: &[Option<usize>],
+        subdomains: &[f64],
     ) -> Result<()> {
         let (nodes, mut fields) = (self.coordinates.rows(), Vec::new());
         let dofs = solution.rows() / nodes;
@@ -41,7 +41,7 @@ impl Points {
                 false => fields.extend([part(" real", T::re), part(" imaginary", T::im)]),
             }
         }
-        let subdomain = |node, _| subdomains[row(node, 0)].map_or(-1.0, |number| number as f64);
+        let subdomain = |node, _| subdomains[row(node, 0)];
         fields.push(("subdomain".into(), MultiVector::from_fn(nodes, 1, subdomain)));
         write_points_vtu(path, &self.coordinates, &fields)
     }

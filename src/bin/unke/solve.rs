@@ -3,15 +3,14 @@
 use std::path::Path;
 use std::time::Instant;
 
+use unke::io::shared::{RowShares, SharedMatrix};
 use unke::io::write_matrix_market;
 use unke::parameters::{Configuration, NoteKind};
-use unke::{
-    Comm, Complex64, Error, ErrorKind, KrylovMethod, Matrix, MultiVector, Result, Scalar, Solver,
-};
+use unke::{Comm, Complex64, Error, ErrorKind, KrylovMethod, MultiVector, Result, Scalar, Solver};
 
 use crate::arguments::Solve;
 use crate::history::Recorder;
-use crate::input::{Files, System};
+use crate::input::{Files, System, within};
 use crate::plot;
 use crate::points::Points;
 use crate::progress::Progress;
@@ -22,20 +21,24 @@ pub fn run(comm: &Comm, arguments: &Solve) -> Result<(String, bool)> {
     let list = arguments.params.as_deref().map(|path| read_list(comm, path)).transpose()?;
     let recorder = arguments.plot.as_ref().map(|_| Recorder::default());
     let progress = Progress::start(comm.rank() == 0, arguments.verbose, recorder.clone());
-    let files = on_first_rank(comm, || {
-        let _phase = tracing::info_span!("reading").entered();
+    on_first_rank(comm, || {
         let Solve { output, save_plan, plot, vtu, .. } = arguments;
         for (path, format) in
             [(output, "Matrix Market"), (save_plan, "XML"), (plot, "SVG"), (vtu, "VTU")]
         {
             path.iter().try_for_each(|path| check_output(path, format, &progress))?;
         }
-        Files::read(arguments)
+        Ok(())
     })?;
-    let report = match comm.any(files.as_ref().is_some_and(Files::is_complex)) {
-        true => solve::<Complex64>(comm, arguments, list.as_ref(), files, &progress)?,
-        false => solve::<f64>(comm, arguments, list.as_ref(), files, &progress)?,
-    };
+    let phase = tracing::info_span!("reading").entered();
+    let mut matrix = SharedMatrix::read(comm, &arguments.matrix)?;
+    let files = on_first_rank(comm, || Files::read(arguments, &mut matrix))?;
+    drop(phase);
+    let report =
+        match comm.any(matrix.file.is_complex() || files.as_ref().is_some_and(Files::is_complex)) {
+            true => solve::<Complex64>(comm, arguments, list.as_ref(), (matrix, files), &progress)?,
+            false => solve::<f64>(comm, arguments, list.as_ref(), (matrix, files), &progress)?,
+        };
     if let Some((path, recorder)) = arguments.plot.as_ref().zip(recorder) {
         let save = |svg| std::fs::write(path, svg);
         let draw = || plot::draw(&recorder.history(), arguments.tol).and_then(save);
@@ -54,19 +57,18 @@ fn solve<T: Scalar>(
     comm: &Comm,
     arguments: &Solve,
     list: Option<&Configuration>,
-    files: Option<Files>,
+    (matrix, files): (SharedMatrix, Option<Files>),
     progress: &Progress,
 ) -> Result<Report> {
     let (mut options, mut krylov) = arguments.method(list, comm.size());
-    let first_row = comm.any(files.as_ref().is_some_and(Files::counts_from_one)).into();
-    let system = files.map_or(Ok(System::empty()), |files| files.into_system::<T>(arguments, list));
-    let System { matrix: rows, rhs, unknowns } = comm.agree(system)?;
-    let mut columns = [rhs.columns() as f64];
-    comm.max_each(&mut columns);
-    options.expected_solves = options.expected_solves.max(columns[0] as usize);
-    let rhs = if comm.rank() == 0 { rhs } else { MultiVector::zeros(0, columns[0] as usize) };
-    let matrix = Matrix::from_sparse_numbered(comm, rows.view(), first_row)?;
-    drop(rows);
+    let system =
+        files.map_or(Ok(System::default()), |files| files.into_system::<T>(arguments, list));
+    let System { rhs, unknowns } = comm.agree(system)?;
+    let points = arguments.vtu.as_ref().and_then(|_| Points::of(&unknowns));
+    let shares = RowShares::new(comm, &matrix, &unknowns, &options)?;
+    let matrix = shares.matrix::<T>(matrix).map_err(|error| within(&arguments.matrix, error))?;
+    let (rhs, unknowns) = (shares.spread(&{ rhs }), shares.unknowns(unknowns)?);
+    options.expected_solves = options.expected_solves.max(rhs.columns());
 
     let start = Instant::now();
     let mut solver = Solver::new(&matrix, &unknowns, &options, &krylov)?;
@@ -75,7 +77,7 @@ fn solve<T: Scalar>(
     if krylov.method == KrylovMethod::Cg && fields_of(&solver.plan())["is_symmetric"] == false {
         progress.warn("CG needs a symmetric preconditioner and may not converge; pass --combine symmetric-sweep, --combine additive or --krylov gmres");
     }
-    let points = Points::of(unknowns).filter(|_| arguments.vtu.is_some());
+    drop(unknowns);
     let mut solution = comm.agree(MultiVector::try_zeros(rhs.rows(), rhs.columns()))?;
     let convergence = solver.solve(&rhs, &mut solution)?;
     krylov.method = solver.krylov_method();
@@ -83,6 +85,9 @@ fn solve<T: Scalar>(
         Report::gather(comm, &solver, krylov, convergence, [set_up, start.elapsed() - set_up]);
     report.plan.warnings().iter().for_each(|warning| progress.warn(warning));
 
+    if arguments.output.is_some() || arguments.vtu.is_some() {
+        solution = shares.collect_vectors(&solution);
+    }
     if let Some(path) = &arguments.output {
         on_first_rank(comm, || write_matrix_market(path, &solution))?;
     }
@@ -91,7 +96,9 @@ fn solve<T: Scalar>(
         on_first_rank(comm, || report.plan.to_xml().and_then(save))?;
     }
     if let Some(path) = &arguments.vtu {
-        let subdomains = solver.preconditioner().subdomain_of_rows();
+        let subdomains = solver.preconditioner().subdomain_of_rows().into_iter();
+        let subdomains =
+            shares.collect(&Vec::from_iter(subdomains.map(|it| it.map_or(-1.0, |it| it as f64))));
         comm.agree(points.map_or(Ok(()), |points| points.write(path, &solution, &subdomains)))?;
     }
     Ok(report)

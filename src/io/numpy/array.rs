@@ -7,21 +7,35 @@ use crate::error::{Error, Result, ensure, error};
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 pub struct Array {
+    header: Header,
+    bytes: Vec<u8>,
+}
+
+#[derive(Clone)]
+pub struct Header {
     pub shape: Vec<usize>,
     /// NumPy's letter for the kind of item.
     kind: char,
-    item_bytes: usize,
+    pub item_bytes: usize,
     is_big_endian: bool,
     is_column_major: bool,
-    bytes: Vec<u8>,
     /// Of the items.
-    start: usize,
+    pub start: usize,
 }
 
-impl Array {
-    pub fn parse(bytes: Vec<u8>) -> Result<Self> {
-        let (header, start) = header(&bytes)
-            .ok_or_else(|| error!(File, "its NumPy header is damaged or truncated"))?;
+impl std::ops::Deref for Array {
+    type Target = Header;
+
+    fn deref(&self) -> &Header {
+        &self.header
+    }
+}
+
+impl Header {
+    /// From the `head` of an array of this `size`.
+    pub fn parse(head: &[u8], size: usize) -> Result<Self> {
+        let (header, start) =
+            header(head).ok_or_else(|| error!(File, "its NumPy header is damaged or truncated"))?;
         let lacks = |key| error!(File, "its NumPy header has no valid '{key}'");
         let shape = shape(header).ok_or_else(|| lacks("shape"))?;
         let is_column_major = match value_of(header, "fortran_order") {
@@ -36,17 +50,13 @@ impl Array {
         let is_big_endian = description.starts_with('>');
 
         let due = shape.iter().try_fold(item_bytes, |size, &length| size.checked_mul(length));
-        let present = bytes.len() - start;
+        let present = size - start;
         ensure!(
             due == Some(present),
             File,
             "its {present} bytes are not an array of shape {shape:?} and type {description}; it is truncated, or more was appended"
         );
-        Ok(Self { shape, kind, item_bytes, is_big_endian, is_column_major, bytes, start })
-    }
-
-    pub fn len(&self) -> usize {
-        (self.bytes.len() - self.start) / self.item_bytes
+        Ok(Self { shape, kind, item_bytes, is_big_endian, is_column_major, start })
     }
 
     pub fn is_complex(&self) -> bool {
@@ -55,6 +65,22 @@ impl Array {
 
     pub fn is_integer(&self) -> bool {
         matches!(self.kind, 'i' | 'u')
+    }
+}
+
+impl Array {
+    pub fn parse(bytes: Vec<u8>) -> Result<Self> {
+        Ok(Self { header: Header::parse(&bytes, bytes.len())?, bytes })
+    }
+
+    /// Some consecutive ones of a vector with this `header`.
+    pub fn of_items(header: &Header, bytes: Vec<u8>) -> Self {
+        let shape = vec![bytes.len() / header.item_bytes];
+        Self { header: Header { shape, start: 0, ..header.clone() }, bytes }
+    }
+
+    pub fn len(&self) -> usize {
+        (self.bytes.len() - self.start) / self.item_bytes
     }
 
     /// The contents of a string of ASCII letters.

@@ -2,9 +2,11 @@
 
 mod archive;
 mod array;
+mod share;
 mod sparse;
 
 pub use array::MAGIC as ARRAY_MAGIC;
+pub use share::parse as parse_share;
 
 use super::entries::{Entries, Symmetry};
 use crate::error::{Result, ensure, error};

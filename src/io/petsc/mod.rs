@@ -1,6 +1,9 @@
 //! PETSc's binary format: a run of big-endian objects, each with its class in front.
 
 mod precision;
+mod share;
+
+pub use share::parse as parse_share;
 
 use num_complex::Complex64;
 
@@ -65,7 +68,7 @@ pub fn parse(bytes: &[u8]) -> Result<(Entries, Option<Entries>)> {
     let count = of_class(MATRIX).count();
     ensure!(count == 1, File, "it holds {count} matrices; save the one that is meant alone");
     let rhs = of_class(VECTOR).next().map(|vector| columns(std::slice::from_ref(vector), widths));
-    Ok((matrix.matrix(widths)?, rhs.transpose()?))
+    Ok((matrix.matrix(widths, 0)?, rhs.transpose()?))
 }
 
 fn objects(bytes: &[u8], widths: Widths) -> Result<Vec<Object<'_>>> {
@@ -142,7 +145,8 @@ impl<'a> Object<'a> {
         })
     }
 
-    fn matrix(&self, widths: Widths) -> Result<Entries> {
+    /// Its sparse rows begin with this one.
+    fn matrix(&self, widths: Widths, first_row: usize) -> Result<Entries> {
         let mut entries = Entries::new(self.shape, Symmetry::General, widths.scalar == 16)?;
         let place = |row, column: i64| {
             move |error: crate::Error| error.at(format!("entry ({row}, {column})"))
@@ -162,7 +166,8 @@ impl<'a> Object<'a> {
             "the lengths of the rows do not add up to the {} entries that the header announces",
             columns.len()
         );
-        let rows = lengths.enumerate().flat_map(|(row, length)| (0..length).map(move |_| row));
+        let rows =
+            (first_row..).zip(lengths).flat_map(|(row, length)| (0..length).map(move |_| row));
         for ((row, column), value) in rows.zip(columns).zip(self.values(widths)) {
             entries.push(row, column as usize, value).map_err(place(row, column))?;
         }
