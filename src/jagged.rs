@@ -75,6 +75,13 @@ impl<T> Jagged<T> {
     }
 
     #[inline(always)]
+    pub fn extend_list(&mut self, items: &[T])
+    where
+        T: Copy,
+    {
+        self.items.extend_from_slice(items);
+    }
+
     pub fn end_list(&mut self) {
         self.offsets.push(self.items.len());
     }

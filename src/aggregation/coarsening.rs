@@ -75,8 +75,9 @@ fn sized<T: Scalar, const S: usize, const M: usize>(
     let strength = close.as_ref().map_or(strength, |values| {
         Strength::new(pattern, View::of(pattern, values), threshold, threads)
     });
-    let aggregates = if fine.has_units && S > 1 {
-        let norms = relative_norms(matrix, cast_slice(&Jacobi::new(fine.matrix)?.inverse.values));
+    let jacobi = (S > 1).then(|| Jacobi::new(fine.matrix)).transpose()?;
+    let aggregates = if let Some(jacobi) = jacobi.as_ref().filter(|_| fine.has_units) {
+        let norms = relative_norms(matrix, cast_slice(&jacobi.inverse.values));
         let strength = Strength::<1>::new(pattern, View::of(pattern, &norms), threshold, threads);
         Aggregates::new(pattern, &strength, None)
     } else {
@@ -85,15 +86,12 @@ fn sized<T: Scalar, const S: usize, const M: usize>(
     let (tentative, null_space) = tentative_blocks::<T, S, M>(fine, &aggregates)?;
     let prolongation =
         Prolongation { nodes, aggregates: &aggregates, tentative: &tentative, threads };
-    let p = if S == 1 {
-        prolongation.along_strong_couplings(&strength)
-    } else {
-        let jacobi = Jacobi::new(fine.matrix)?;
-        prolongation.along_all(
-            matrix,
-            cast_slice(&jacobi.inverse.values),
-            damping(&jacobi, fine.matrix)?,
-        )
+    let p = match jacobi {
+        None => prolongation.along_strong_couplings(&strength),
+        Some(jacobi) => {
+            let omega = damping(&jacobi, fine.matrix)?;
+            prolongation.along_all(matrix, cast_slice(&jacobi.inverse.values), omega)
+        }
     };
     let columns = aggregates.numbering.len();
     let r = match restriction {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::transfer::Product;
 use crate::linalg::simd::{PREFETCH_BYTES, dispatch, prefetch};
@@ -14,6 +14,19 @@ use crate::threads::{Strided, Threads};
 /// The widest column of a block, rounded up to whole SIMD registers.
 const LANES: usize = 8;
 
+/// Scalar entries that are summed among themselves, so that a row waits for fewer additions and branches.
+const GROUP: usize = 4;
+
+/// In the time of one entry of a group: a single entry, and the end of a row that comes unforeseen.
+const ALONE: f64 = 1.5;
+const MISPREDICTED: f64 = 8.0;
+
+/// What a group adds to the wait of a row for the one before.
+const LATENCY: f64 = 2.0;
+
+/// The columns of a block add to so many sums in turn, so that no addition waits for the last.
+const SUMS: usize = 3;
+
 /// About how many values a thread should get at a time.
 const GRAIN_VALUES: usize = 1 << 16;
 
@@ -23,19 +36,31 @@ pub struct Packed<const H: usize, const W: usize> {
     values: Vec<f32>,
     /// More than any of the `columns`.
     width: usize,
+    /// Whether each row is a whole number of groups.
+    has_groups: bool,
 }
 
 impl<const H: usize, const W: usize> Packed<H, W> {
     pub fn new(Rows { graph, mut blocks }: Rows<Block<H, W, f32>>) -> Self {
-        let (offsets, columns) = graph.into_parts();
+        let (mut offsets, mut columns) = graph.into_parts();
         assert!(offsets.is_sorted() && offsets[offsets.len() - 1] <= columns.len());
         assert_eq!(columns.len(), blocks.len());
+        if H * W == 1 && are_groups_faster(&offsets) {
+            fill_groups(&mut offsets, &mut columns, &mut blocks);
+        }
         assert!(u32::try_from(columns.len()).is_ok());
+        let has_groups = offsets.iter().all(|offset| offset.is_multiple_of(GROUP));
         let offsets = offsets.iter().map(|&offset| offset as u32).collect();
         let width = columns.iter().copied().max().map_or(0, |last| last as usize + 1);
         blocks.reserve_exact(SPARE);
         blocks.extend([[[0.0; H]; W]; SPARE]);
-        Self { offsets, columns, values: blocks.into_flattened().into_flattened(), width }
+        Self {
+            offsets,
+            columns,
+            values: blocks.into_flattened().into_flattened(),
+            width,
+            has_groups,
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -55,51 +80,60 @@ impl<const H: usize, const W: usize> Packed<H, W> {
     #[allow(unsafe_code)]
     fn scalar_row_times(&self, row: usize, x: &[f64]) -> f64 {
         assert!(H * W == 1 && x.len() >= self.width);
-        // Rows are short, and a plain loop beats SIMD and prefetching.
-        let mut sum = 0.0;
-        for entry in self.range(row) {
-            // SAFETY: `new` has checked that the rows lie within both arrays. `width` exceeds all
-            // their columns, and `x` is as long.
-            sum += unsafe {
-                let column = *self.columns.get_unchecked(entry) as usize;
-                f64::from(*self.values.get_unchecked(entry)) * x.get_unchecked(column)
-            };
+        // SAFETY: `new` has checked that the rows lie within both arrays, and whether a group ends within
+        // its row. `width` exceeds all their columns, and `x` is as long.
+        let term = |entry: usize| unsafe {
+            let column = *self.columns.get_unchecked(entry) as usize;
+            f64::from(*self.values.get_unchecked(entry)) * x.get_unchecked(column)
+        };
+        // Plain loops beat SIMD and prefetching.
+        let (Range { start: mut entry, end }, mut sum) = (self.range(row), 0.0);
+        while self.has_groups && entry < end {
+            sum += (term(entry) + term(entry + 1)) + (term(entry + 2) + term(entry + 3));
+            entry += GROUP;
         }
-        sum
+        (entry..end).fold(sum, |sum, entry| sum + term(entry))
     }
 
     /// One row of blocks times `x`. If `BACKWARD`, the earlier rows will be read next.
     #[inline(always)]
+    #[allow(unsafe_code)]
     pub fn row_times<const BACKWARD: bool>(&self, row: usize, x: &[[f64; W]]) -> [f64; H] {
         if H * W == 1 {
             return [self.scalar_row_times(row, x.as_flattened()); H];
         }
         let ahead = if BACKWARD { -2 * PREFETCH_BYTES } else { PREFETCH_BYTES };
-        let range = self.range(row);
-        let (values, columns) = (&self.values[range.start * H * W..], &self.columns[range]);
         // A column is read with the start of the next, whose products are never used.
         let lanes = if H > 2 { H.next_multiple_of(4) } else { H };
-        let mut sums = [0.0; LANES];
-        for (entry, &at) in columns.iter().enumerate() {
-            let (block, x) = (&values[entry * H * W..][..H * (W - 1) + lanes], &x[at as usize]);
+        assert!(x.len() >= self.width && lanes - H <= SPARE * H * W);
+        let mut sums = [[0.0; LANES]; SUMS];
+        for entry in self.range(row) {
+            let first = entry * H * W;
+            // SAFETY: `new` has checked that the rows lie within both arrays, and added the spare blocks.
+            // `width` exceeds all their columns, and `x` is as long.
+            let (block, x) = unsafe {
+                let column = *self.columns.get_unchecked(entry) as usize;
+                (
+                    self.values.get_unchecked(first..first + H * (W - 1) + lanes),
+                    x.get_unchecked(column),
+                )
+            };
             for line in 0..(H * W).div_ceil(16) {
                 prefetch(&block[0], ahead + 64 * line as isize);
             }
-            let mut terms = [0.0; LANES];
-            for i in 0..lanes {
-                terms[i] = f64::from(block[i]) * x[0];
-            }
-            for j in 1..W {
+            for j in 0..W {
                 for i in 0..lanes {
-                    terms[i] += f64::from(block[j * H + i]) * x[j];
+                    sums[j % SUMS][i] += f64::from(block[j * H + i]) * x[j];
                 }
             }
+        }
+        for j in 1..W.min(SUMS) {
             for i in 0..lanes {
-                sums[i] += terms[i];
+                sums[0][i] += sums[j][i];
             }
         }
         // Seeing lanes unused, the compiler would not fill the registers.
-        let sums = std::hint::black_box(sums);
+        let sums = std::hint::black_box(sums[0]);
         std::array::from_fn(|i| sums[i])
     }
 
@@ -110,6 +144,38 @@ impl<const H: usize, const W: usize> Packed<H, W> {
             for (y, column) in y[at as usize].iter_mut().zip(block) {
                 *y += factor * (0..H).map(|i| f64::from(column[i]) * x[i]).sum::<f64>();
             }
+        }
+    }
+}
+
+/// Than single entries, for rows with these `offsets`.
+fn are_groups_faster(offsets: &[usize]) -> bool {
+    let time = |group: usize, entry: f64| {
+        let of_row = |ends: &[usize]| {
+            let [last, own] = [0, 1].map(|at| (ends[at + 1] - ends[at]).div_ceil(group));
+            entry * (own * group) as f64 + MISPREDICTED * f64::from(own != last)
+        };
+        offsets.windows(3).step_by(7).map(of_row).sum::<f64>()
+    };
+    time(GROUP, 1.0) + LATENCY * (offsets.len() / 7) as f64 <= time(1, ALONE)
+}
+
+/// With zeros in the last column of each row, in place.
+fn fill_groups<B: Pod>(offsets: &mut [usize], columns: &mut Vec<u32>, blocks: &mut Vec<B>) {
+    let mut end = offsets.windows(2).map(|it| (it[1] - it[0]).next_multiple_of(GROUP)).sum();
+    columns.reserve_exact(end - columns.len().min(end));
+    blocks.reserve_exact(end + SPARE - blocks.len().min(end));
+    columns.resize(end, 0);
+    blocks.resize(end, B::zeroed());
+    for row in (0..offsets.len() - 1).rev() {
+        let (first, last) = (offsets[row], std::mem::replace(&mut offsets[row + 1], end));
+        let length = last - first;
+        end -= length.next_multiple_of(GROUP);
+        for at in (0..length.next_multiple_of(GROUP)).rev() {
+            let from = first + at.min(length - 1);
+            columns[end + at] = columns[from];
+            blocks[end + at] =
+                std::hint::select_unpredictable(at < length, blocks[from], B::zeroed());
         }
     }
 }

@@ -31,7 +31,7 @@ pub const SHARE_OF_ROW: f64 = 0.6;
 
 /// Vectors have the owned rows.
 pub trait Sweeps {
-    /// `x = (D + L)⁻¹ b`, and `r = −U x`.
+    /// `x = (D + L)⁻¹ b`, and `r = −U x` unless that is empty.
     fn forward(&self, b: &[f64], x: &mut [f64], r: &mut [f64], threads: &Threads);
 
     /// `r −= E x`, where `x` has the owned rows and then those of the halo.
@@ -40,13 +40,17 @@ pub trait Sweeps {
     /// `x ← (D + U)⁻¹ (b − L x)`
     fn backward(&self, b: &[f64], x: &mut [f64], threads: &Threads);
 
+    /// `x ← (D + U)⁻¹ (D x + r)`, which reads half as much, and does the same straight after a forward
+    /// sweep if `r = −E x`. It is not for lines.
+    fn sweep_back(&self, r: &[f64], x: &mut [f64], threads: &Threads);
+
     /// `x ← (D + triangle)⁻ᵀ x`
     fn solve_transposed(&self, triangle: Triangle, x: &mut [f64]);
 
     /// `r −= (triangle + E)ᵀ x`, where `r` has the owned rows and then those of the halo.
     fn subtract_transposed(&self, triangle: Triangle, x: &[f64], r: [&mut [f64]; 2]);
 
-    /// Of a sweep each way.
+    /// Of one pass over the couplings.
     fn footprint(&self) -> Footprint;
 }
 
@@ -184,9 +188,9 @@ impl<const S: usize> SweptNodes<S> {
         let (per_unit, offsets) = (unit.recip(), matrix.graph.offsets());
         let narrow = |block: &Block<S, S>| mapped(block, |value| (value * per_unit) as f32);
         let couplings = (offsets[nodes.end] - offsets[nodes.start]).saturating_sub(nodes.len());
-        let mut parts =
-            [[nodes.len(), couplings / 2], [nodes.len(), couplings / 2], [0, 0], [0, 0]]
-                .map(Rows::with_capacity);
+        // With room for the zeros that may fill up their rows.
+        let triangle = [nodes.len(), couplings / 2 + if S == 1 { 2 * nodes.len() } else { 0 }];
+        let mut parts = [triangle, triangle, [0, 0], [0, 0]].map(Rows::with_capacity);
         let (mut inverses, mut edges) = (Vec::with_capacity(nodes.len()), [vec![], vec![]]);
         for node in nodes.clone() {
             let diagonal = matrix.diagonal(node);
@@ -294,7 +298,7 @@ impl<const S: usize> Sweeps for GaussSeidel<S> {
             let couplings = [&run.lower, &run.upper, &run.between[0].1, &run.between[1].1];
             size_of_val(&run.inverses[..]) + couplings.map(Packed::bytes).iter().sum::<usize>()
         };
-        Footprint::read(self.runs.iter().map(bytes).sum(), 2)
+        Footprint::read(self.runs.iter().map(bytes).sum(), 1)
     }
 
     fn forward(&self, b: &[f64], x: &mut [f64], r: &mut [f64], threads: &Threads) {
@@ -359,6 +363,17 @@ impl<const S: usize> Sweeps for GaussSeidel<S> {
                     for node in (0..x.len()).rev() {
                         x[node] = run.solve(node, &b[node], run.both_triangles(node, x));
                     },
+            });
+        });
+    }
+
+    fn sweep_back(&self, r: &[f64], x: &mut [f64], threads: &Threads) {
+        self.for_runs([x, &mut []], threads, |run, first, [x, _]| {
+            assert!(run.lines.is_none());
+            let r = &r.as_chunks().0[first..][..x.len()];
+            dispatch!(for node in (0..x.len()).rev() {
+                let step = run.solve(node, &r[node], run.upper.row_times::<true>(node, x));
+                (0..S).for_each(|i| x[node][i] += step[i]);
             });
         });
     }

@@ -141,6 +141,10 @@ impl<T: Scalar> Task<'_, T> {
                     front.pivoted(candidates, symmetry, null_pivot, &mut factor.null_rows, par)
                 }
             }
+            // Single precision cannot tell a null row from rounding, and the rest would be wasted.
+            if F::IS_SINGLE && !factor.null_rows.is_empty() {
+                return Err(Breakdown::Pivot);
+            }
             let delayed = candidates - front.diagonal.len();
             let is_too_coarse = F::IS_SINGLE && !factor.null_rows.is_empty();
             if is_too_coarse || delayed > 0 && analysis.borders[index].is_empty() {

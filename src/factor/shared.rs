@@ -4,7 +4,7 @@ use std::cell::{Ref, RefCell};
 
 use faer::Par;
 
-use super::accuracy::{Accuracy, ERROR_LIMIT};
+use super::accuracy::Accuracy;
 use super::direct::{BUNDLED_COLUMNS, SINGLE_NULL_PIVOT, describe, is_final, null_pivot};
 use super::multifrontal::{Breakdown, Method, Task};
 use super::scaling::Scaling;
@@ -15,6 +15,10 @@ use crate::comm::{Budget, Comm, Post};
 use crate::error::Result;
 use crate::linalg::{BlockMatrix, Footprint, LANES, Mode, MultiVector, Operator};
 use crate::scalar::{Scalar, Stored};
+
+/// With this error in single precision, a Krylov method gains a digit an iteration. Eight solves take less
+/// time than another factorization.
+const ERROR_LIMIT: f64 = 0.1;
 
 /// As a [`DirectSolver`], but single precision holds for its arithmetic too. Vectors have no rows but on the host.
 pub struct SharedSolver<T: Scalar> {
@@ -151,11 +155,8 @@ impl<T: Scalar, F: Stored<T>> Spread<T, F> {
                 x.values_mut().iter_mut().zip(&*solution).for_each(|(x, row)| *x = row[0]);
             };
             let test = || Accuracy::of(given, solve);
-            let serves = if F::IS_SINGLE {
-                test().error <= ERROR_LIMIT && spread.factors().all(|it| it.null_rows.is_empty())
-            } else {
-                method.is_stable(test)
-            };
+            let serves =
+                if F::IS_SINGLE { test().error <= ERROR_LIMIT } else { method.is_stable(test) };
             (!team.comm.any(!serves)).then_some(spread)
         }))
     }

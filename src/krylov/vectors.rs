@@ -10,6 +10,9 @@ use crate::threads::{Strided, Threads};
 
 /// A block of each basis vector should stay in the cache from one pass over it to the next.
 pub const BLOCK_ROWS: usize = 1024;
+
+/// So many basis vectors are read side by side, which keeps more of the memory busy.
+const ABREAST: usize = 4;
 const GRAIN_BLOCKS: usize = 16;
 
 #[derive(Clone, Copy)]
@@ -69,12 +72,8 @@ impl Vectors<'_> {
                 {
                     let rows = block_rows(block, length);
                     dispatch!({
-                        for (v, &c) in basis.iter().zip(c) {
-                            add_multiple(w, -c, &v.values()[rows.clone()]);
-                        }
-                        for (v, sum) in basis.iter().zip(&mut *sums) {
-                            *sum = dot_without(&v.values()[rows.clone()], w, rows.start, copies);
-                        }
+                        subtract(w, &basis[..c.len()], c, rows.start);
+                        project(w, basis, rows.start, copies, sums);
                         sums[count - 1] = dot_without(w, w, rows.start, copies);
                     });
                 }
@@ -115,6 +114,56 @@ impl Vectors<'_> {
                 }
             },
         );
+    }
+}
+
+/// `w −= V c` in a block of rows that begins at the `first`.
+#[inline(always)]
+fn subtract<T: Scalar>(w: &mut [T], basis: &[MultiVector<T>], c: &[T], first: usize) {
+    let ((groups, rest), (factors, last_factors)) =
+        (basis.as_chunks::<ABREAST>(), c.as_chunks::<ABREAST>());
+    for (group, &c) in groups.iter().zip(factors) {
+        let [p, q, r, s] = std::array::from_fn(|at| &group[at].values()[first..][..w.len()]);
+        for (row, w) in w.iter_mut().enumerate() {
+            *w -= (c[0] * p[row] + c[1] * q[row]) + (c[2] * r[row] + c[3] * s[row]);
+        }
+    }
+    for (v, &c) in rest.iter().zip(last_factors) {
+        add_multiple(w, -c, &v.values()[first..]);
+    }
+}
+
+/// `sums = Vᴴ w` in such a block, without the rows `skipped`.
+#[inline(always)]
+fn project<T: Scalar>(
+    w: &[T],
+    basis: &[MultiVector<T>],
+    first: usize,
+    skipped: &[usize],
+    sums: &mut [T],
+) {
+    const LANES: usize = 8;
+    let ((lanes, rest), mut done) = (w.as_chunks::<LANES>(), 0);
+    while skipped.is_empty() && rest.is_empty() && done + ABREAST <= basis.len() {
+        let group: [_; ABREAST] = std::array::from_fn(|at| {
+            &basis[done + at].values()[first..].as_chunks::<LANES>().0[..lanes.len()]
+        });
+        let mut partial = [[T::ZERO; LANES]; ABREAST];
+        for (row, w) in lanes.iter().enumerate() {
+            for at in 0..ABREAST {
+                for lane in 0..LANES {
+                    partial[at][lane] += group[at][row][lane].conjugate() * w[lane];
+                }
+            }
+        }
+        // Seeing the lanes summed, the compiler would fill its registers across the vectors.
+        for (sum, lanes) in sums[done..].iter_mut().zip(std::hint::black_box(partial)) {
+            *sum = lanes.into_iter().sum();
+        }
+        done += ABREAST;
+    }
+    for (v, sum) in basis[done..].iter().zip(&mut sums[done..]) {
+        *sum = dot_without(&v.values()[first..][..w.len()], w, first, skipped);
     }
 }
 

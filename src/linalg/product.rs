@@ -24,6 +24,17 @@ impl BlockPattern {
         x: &[T],
         y: &mut [T],
     ) {
+        if self.common_size() == 1 {
+            // Rows are short, and each further look-up would count.
+            let (columns, ends) =
+                (self.graph().items(), &self.graph().offsets()[nodes.start..=nodes.end]);
+            return dispatch!(for ((node, ends), y) in nodes.zip(ends.windows(2)).zip(y) {
+                if wanted(node) {
+                    *y += scalar_row(&values[ends[0]..ends[1]], &columns[ends[0]..ends[1]], x)
+                        .times(sign);
+                }
+            });
+        }
         let first = self.starts()[nodes.start];
         by_node_size!(self, SIZE => dispatch!(for node in nodes {
             if !wanted(node) {
@@ -32,7 +43,7 @@ impl BlockPattern {
             let (row, height) = self.extent::<SIZE>(node);
             let (values, neighbours) = (&values[self.slab(node)], &self.graph()[node]);
             self.add_slab::<T, SIZE>(values, neighbours, sign, x, &mut y[row - first..][..height]);
-        }); 1 2 3 4 5 6);
+        }); 2 3 4 5 6);
     }
 
     /// `y += Aᴴ x` for the rows of `nodes`.
@@ -56,14 +67,12 @@ impl BlockPattern {
         prefetch_past(neighbours, PREFETCH_BYTES / 2);
         match SIZE {
             0 => {
-                let mut used = 0;
-                for &other in neighbours {
-                    for x in &x[self.rows(other as usize)] {
-                        add_multiple(y, x.times(sign), &values[used..]);
-                        used += y.len();
-                    }
-                }
-                return used;
+                return match y.len() {
+                    1 => self.add_uneven_slab::<T, 1>(values, neighbours, sign, x, y),
+                    2 => self.add_uneven_slab::<T, 2>(values, neighbours, sign, x, y),
+                    3 => self.add_uneven_slab::<T, 3>(values, neighbours, sign, x, y),
+                    _ => self.add_tall_slab(values, neighbours, sign, x, y),
+                };
             }
             1 => y[0] += scalar_row(&values[..neighbours.len()], neighbours, x).times(sign),
             _ => add_multiple(
@@ -74,22 +83,79 @@ impl BlockPattern {
         }
         neighbours.len() * SIZE * SIZE
     }
+
+    /// For a node of this height, whose neighbours have any sizes.
+    #[inline(always)]
+    fn add_uneven_slab<T: Scalar, const HEIGHT: usize>(
+        &self,
+        values: &[T],
+        neighbours: &[u32],
+        sign: f64,
+        x: &[T],
+        y: &mut [T],
+    ) -> usize {
+        let (columns, mut used) = (values.as_chunks::<HEIGHT>().0, 0);
+        let mut sums = [T::ZERO; HEIGHT];
+        for &other in neighbours {
+            let x = &x[self.rows(other as usize)];
+            let (block, mut terms) = (&columns[used..][..x.len()], [T::ZERO; HEIGHT]);
+            block.first().inspect(|first| prefetch(*first, PREFETCH_BYTES));
+            match (block, x) {
+                ([a], &[p]) => terms = std::array::from_fn(|i| a[i] * p),
+                ([a, b, c], &[p, q, r]) => {
+                    terms = std::array::from_fn(|i| a[i] * p + b[i] * q + c[i] * r)
+                }
+                _ => {
+                    block.iter().zip(x).for_each(|(column, &x)| add_multiple(&mut terms, x, column))
+                }
+            }
+            add(&mut sums, &terms);
+            used += x.len();
+        }
+        add_multiple(y, T::from(sign), &sums);
+        used * HEIGHT
+    }
+
+    #[inline(always)]
+    fn add_tall_slab<T: Scalar>(
+        &self,
+        values: &[T],
+        neighbours: &[u32],
+        sign: f64,
+        x: &[T],
+        y: &mut [T],
+    ) -> usize {
+        let mut used = 0;
+        for &other in neighbours {
+            for x in &x[self.rows(other as usize)] {
+                add_multiple(y, x.times(sign), &values[used..]);
+                used += y.len();
+            }
+        }
+        used
+    }
 }
 
 #[inline(always)]
 fn scalar_row<T: Scalar>(values: &[T], columns: &[u32], x: &[T]) -> T {
-    let (values, last_values) = values.as_chunks::<4>();
-    let (columns, last_columns) = columns.as_chunks::<4>();
-    let mut sums = [T::ZERO; 2];
-    for (values, columns) in values.iter().zip(columns) {
+    /// From `n` on it keeps the last `n` of four entries.
+    const MASK: [f64; 8] = [0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0];
+    let (Some(last_values), Some(last_columns)) =
+        (values.last_chunk::<4>(), columns.last_chunk::<4>())
+    else {
+        return values.iter().zip(columns).map(|(&value, &at)| value * x[at as usize]).sum();
+    };
+    // The last four overlap the others, which spares a loop whose length nobody can predict.
+    let ((values, rest), mut sums) = (values[..values.len() - 1].as_chunks::<4>(), [T::ZERO; 2]);
+    for (values, columns) in values.iter().zip(columns.as_chunks::<4>().0) {
         prefetch(values, PREFETCH_BYTES);
+        prefetch(columns, PREFETCH_BYTES / 2);
         let [a, b, c, d] = std::array::from_fn(|k| values[k] * x[columns[k] as usize]);
         sums = [sums[0] + (a + b), sums[1] + (c + d)];
     }
-    for (&value, &column) in last_values.iter().zip(last_columns) {
-        sums[0] += value * x[column as usize];
-    }
-    sums[0] + sums[1]
+    let term =
+        |k: usize| last_values[k].times(MASK[rest.len() + 1 + k]) * x[last_columns[k] as usize];
+    (sums[0] + (term(0) + term(1))) + (sums[1] + (term(2) + term(3)))
 }
 
 #[inline(always)]

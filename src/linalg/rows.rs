@@ -123,6 +123,21 @@ impl<B: Pod + Send> Rows<B> {
         Self { graph: Jagged::from_parts(offsets, columns), blocks }
     }
 
+    /// Of those entries that are flagged, without a branch on that.
+    pub fn push_row_if(&mut self, entries: impl ExactSizeIterator<Item = (u32, B, bool)>) {
+        const CHUNK: usize = 32;
+        let (mut columns, mut blocks, mut count) = ([0; CHUNK], [B::zeroed(); CHUNK], 0);
+        for (at, (column, block, is_kept)) in (1..=entries.len()).rev().zip(entries) {
+            (columns[count % CHUNK], blocks[count % CHUNK]) = (column, block);
+            count += usize::from(is_kept);
+            if count == CHUNK || at == 1 {
+                self.graph.extend_list(&columns[..count]);
+                self.blocks.extend_from_slice(&blocks[..std::mem::take(&mut count)]);
+            }
+        }
+        self.graph.end_list();
+    }
+
     pub fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, B)>) {
         entries.into_iter().for_each(|(column, block)| self.push(column, block));
         self.graph.end_list();

@@ -115,22 +115,31 @@ impl<'a, T: Scalar> Split<'a, T> {
         let mut cuts: Vec<_> = (0..self.rows.len())
             .map(|it| wanted(it).then(|| Rows::with_capacity([count, room(it)])))
             .collect();
-        for node in (0..matrix.pattern.owned_nodes()).filter(|_| (0..self.rows.len()).any(&wanted))
-        {
-            let rows = matrix.pattern.local.rows(node).enumerate();
-            for (component, row) in rows.filter(|&(_, row)| self.block_of(row) == block) {
-                let own = self.places[row];
-                for (column, value) in matrix.entries(node, component).filter(|it| it.1 != T::ZERO)
-                {
-                    let other = self.places[column];
-                    match &mut cuts[other.block as usize] {
-                        Some(rows) if other.block != own.block || other.kind == own.kind => {
-                            rows.push(other.address.index as usize, value);
-                        }
-                        _ => {}
-                    }
+        let (local, is_wanted) = (&matrix.pattern.local, cuts.iter().any(Option::is_some));
+        let mut places = Vec::new();
+        for node in (0..matrix.pattern.owned_nodes()).filter(|_| is_wanted) {
+            let (values, size) = (&matrix.values[local.slab(node)], local.size(node));
+            places.clear();
+            for (component, row) in
+                local.rows(node).enumerate().filter(|it| self.block_of(it.1) == block)
+            {
+                if places.is_empty() {
+                    let of_node = |&other: &u32| &self.places[local.rows(other as usize)];
+                    local.graph()[node].iter().flat_map(of_node).for_each(|&it| places.push(it));
                 }
-                cuts.iter_mut().flatten().for_each(|rows| rows.graph.end_list());
+                let kind = self.places[row].kind;
+                for (other, rows) in (0..).zip(&mut cuts) {
+                    let Some(rows) = rows else { continue };
+                    let entries = places.iter().zip(values[component..].iter().step_by(size));
+                    rows.push_row_if(entries.map(|(place, &value)| {
+                        let is_alike = (other != block as u32) | (place.kind == kind);
+                        (
+                            place.address.index,
+                            value,
+                            (place.block == other) & is_alike & (value != T::ZERO),
+                        )
+                    }));
+                }
             }
         }
         cuts

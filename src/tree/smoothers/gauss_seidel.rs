@@ -30,6 +30,7 @@ enum Kernels<T> {
 /// none, so a cycle takes no product with the matrix.
 struct Fused {
     sweeps: Box<dyn Sweeps>,
+    has_lines: bool,
     /// The values in the halo, and a residual that nobody reads.
     vectors: RefCell<[Vec<f64>; 2]>,
 }
@@ -70,7 +71,7 @@ impl<T: Scalar> Inverse<T> for GaussSeidel<T> {
         };
         let vectors = RefCell::new([vec![0.0; pattern.row_halo.targets()], Vec::new()]);
         self.kernels = Some(match sweeps {
-            Some(sweeps) => Kernels::Fused(Fused { sweeps, vectors }),
+            Some(sweeps) => Kernels::Fused(Fused { sweeps, has_lines: lines.is_some(), vectors }),
             None => Kernels::General(Runs::new(system, None, true)?),
         });
         Ok(())
@@ -83,7 +84,19 @@ impl<T: Scalar> Inverse<T> for GaussSeidel<T> {
         b: &MultiVector<T>,
         x: &mut MultiVector<T>,
     ) -> Result<()> {
-        both_turns(self, system, mode, (b, x), &mut self.work.borrow_mut())
+        match &self.kernels {
+            Some(Kernels::Fused(fused)) if mode == Mode::Forward && !fused.has_lines => {
+                for at in 0..b.columns() {
+                    fused.there_and_back(
+                        system,
+                        cast_slice(b.column(at)),
+                        cast_slice_mut(x.column_mut(at)),
+                    );
+                }
+                Ok(())
+            }
+            _ => both_turns(self, system, mode, (b, x), &mut self.work.borrow_mut()),
+        }
     }
 
     fn smooth<'a>(
@@ -132,18 +145,35 @@ impl<T: Scalar> Inverse<T> for GaussSeidel<T> {
 
     fn footprint(&self) -> Footprint {
         match &self.kernels {
-            Some(Kernels::Fused(fused)) => fused.sweeps.footprint(),
+            Some(Kernels::Fused(fused)) => {
+                let once = fused.sweeps.footprint();
+                once.repeated(1 + usize::from(fused.has_lines))
+            }
             Some(Kernels::General(runs)) => runs.footprint().with_products(1),
             None => Footprint::default(),
         }
     }
 
     fn footprint_of_turns(&self) -> Footprint {
-        self.footprint().with_products(matches!(self.kernels, Some(Kernels::General(_))).into())
+        match &self.kernels {
+            Some(Kernels::Fused(fused)) => fused.sweeps.footprint().repeated(2),
+            _ => self.footprint().with_products(1),
+        }
     }
 }
 
 impl Fused {
+    /// Both turns with nothing between them, which need no residual. Collective.
+    fn there_and_back<T: Scalar>(&self, system: &System<T>, b: &[f64], x: &mut [f64]) {
+        let ([ghosts, r], threads) = (&mut *self.vectors.borrow_mut(), system.threads());
+        self.sweeps.forward(b, x, &mut [], threads);
+        system.matrix.pattern.row_halo.fill_ghosts(x, ghosts);
+        r.clear();
+        r.resize(b.len(), 0.0);
+        self.sweeps.subtract_between_runs([x, ghosts], r, threads);
+        self.sweeps.sweep_back(r, x, threads);
+    }
+
     /// The turn before overwrites `x`, and leaves its residual in `r`. That after improves `x`. Collective.
     fn sweep<T: Scalar>(
         &self,
