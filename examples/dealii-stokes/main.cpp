@@ -1,4 +1,4 @@
-// Three ways to precondition a block system. See README.md.
+// Four ways to precondition a block system. See README.md.
 #include "../models/flags.hpp"
 #include "vortex.hpp"
 
@@ -25,10 +25,11 @@ Schwarz::AdditionalData gdsw(const vortex::Problem<dim>& problem) {
 
 /// unke on the whole block matrix.
 template <int dim>
-void solveWhole(const vortex::Problem<dim>& problem, Schwarz::AdditionalData data,
+void solveWhole(const vortex::Problem<dim>& problem, Schwarz::AdditionalData data, bool givesMass,
                 SolverControl& control, Field& x) {
   data.symmetric = false;
   Schwarz schwarz;
+  if (givesMass) schwarz.set_schur_complement(problem.pressureMass);
   schwarz.initialize(problem.matrix, problem.dofs, problem.constraints, data);
   SolverFGMRES<Field>(control, SolverFGMRES<Field>::AdditionalData(100))
       .solve(problem.matrix, x, problem.load, schwarz);
@@ -56,7 +57,7 @@ void solveBlockwise(const vortex::Problem<dim>& problem, SolverControl& control,
 template <int dim>
 bool run(const models::Flags& flags) {
   ConditionalOStream out(std::cout, Utilities::MPI::this_mpi_process(MPI_COMM_WORLD) == 0);
-  const std::vector<std::string> methods{"automatic", "monolithic", "blockwise"};
+  const std::vector<std::string> methods{"automatic", "monolithic", "blockwise", "given"};
   std::vector<std::ostringstream> counts(methods.size());
   const int first = flags.number("boxes", 1, 512),
             last = first << flags.number("refinements", 0, 8);
@@ -70,8 +71,9 @@ bool run(const models::Flags& flags) {
       SolverControl control(1000, 1e-8 * problem.load.l2_norm());
       const auto data = methods[way] == "monolithic" ? gdsw(problem) : Schwarz::AdditionalData();
       const double seconds = models::timed([&] {
-        methods[way] == "blockwise" ? solveBlockwise(problem, control, x)
-                                    : solveWhole(problem, data, control, x);
+        methods[way] == "blockwise"
+            ? solveBlockwise(problem, control, x)
+            : solveWhole(problem, data, methods[way] == "given", control, x);
       });
       const double own = problem.velocityError(x);
       error = std::max(error, own);

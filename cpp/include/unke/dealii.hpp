@@ -11,6 +11,7 @@
 #include <unke/detail/dealii_spaces.hpp>
 #include <unke/detail/dealii_unknowns.hpp>
 #include <unke/detail/dealii_vector.hpp>
+#include <utility>
 #ifdef DEAL_II_WITH_TRILINOS
 #include <unke/detail/teuchos.hpp>
 #endif
@@ -24,7 +25,8 @@ namespace unke {
 /// `Tpetra::CrsMatrix`, or anything with `get_mpi_communicator()`, `locally_owned_range_indices()`
 /// and iterators over its rows. It is copied.
 ///
-/// All but levels(), plan() and clear() is collective. Bad input throws unke::Error on every rank.
+/// All but levels(), plan(), set_schur_complement() and clear() is collective.
+/// Bad input throws unke::Error on every rank.
 template <class Number = double>
 class PreconditionSchwarz : public detail::Observable {
   static_assert(std::is_same_v<Number, double> || std::is_same_v<Number, std::complex<double>>,
@@ -125,6 +127,24 @@ public:
       elements.clear();
       compute(matrix, rows);
     });
+  }
+
+  /// For the next initialize() with a DoFHandler: a real matrix of the system's size, whose block
+  /// in the pressures, or else in the last field, stands in for their Schur complement. Its sign
+  /// and scale do not matter. It is copied.
+  template <class Matrix>
+  void set_schur_complement(const Matrix& matrix) {
+    bridge::Sparse copy{true, {}, {}, {}, {}};
+    schur_failure_ = detail::failureOf([&] {
+      const detail::CompressedRows<double> rows(matrix);
+      for (const Id id : rows.rowIds) copy.row_ids.push_back(id);
+      for (const std::size_t offset : rows.offsets) copy.offsets.push_back(offset);
+      for (std::size_t at = 0; at < rows.offsets.back(); ++at) {
+        copy.columns.push_back(rows.columnIds[rows.columns.first()[at]]);
+        copy.values.push_back(rows.values.first()[at]);
+      }
+    });
+    schur_complement_ = std::move(copy);
   }
 
   /// Follows new values on the same unknowns. It keeps the symbolic work, what the option "Reuse"
@@ -321,7 +341,9 @@ private:
             detail::diagonalBlock(size, bounds, fields, data.components, data.block);
       unknowns_ = {rows.rowIds, detail::describeRows(cells, fields, rows.rowIds),
                    detail::spacesOf(cells, rows.rowIds)};
+      unknowns_->spaces.schur_complement = std::exchange(schur_complement_, {});
     });
+    core().agree(std::exchange(schur_failure_, {}));
 
     const auto isUnplaced = [](const bridge::Row& row) { return row.dimension == 0; };
     const auto& described = unknowns_->described.rows;
@@ -389,6 +411,9 @@ private:
   std::unique_ptr<detail::Observable> native_;
   detail::OwnedEntries entries_;
   std::optional<Unknowns> unknowns_;
+  bridge::Sparse schur_complement_{};
+  /// It is thrown once the ranks are known.
+  std::string schur_failure_;
 };
 
 /// Solves on the coarsest level of a `Multigrid` by FGMRES with a Schwarz preconditioner, to low
