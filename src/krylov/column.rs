@@ -162,6 +162,9 @@ impl<'a, T: Scalar> Column<'a, T> {
             let least_gain = if self.iterations > 0 { 0.5 * norm } else { f64::INFINITY };
             self.memory.least_squares.clear();
             self.run(norm, (tolerance * self.b_norm).min(least_gain), norm / self.b_norm)?;
+            if self.watch.is_done() {
+                return Ok((norm / self.b_norm, false));
+            }
         }
     }
 
@@ -281,6 +284,7 @@ impl<'a, T: Scalar> Column<'a, T> {
             system: self.system,
             vectors: self.vectors,
             weights: is_weighted.then_some(weights),
+            watch,
             residual_norm: norm,
             target,
             max_iterations: self.options.max_iterations - done,

@@ -60,6 +60,9 @@ impl<T: Scalar> Run<'_, T> {
                 break;
             }
         }
+        if self.watch.is_done() {
+            return Ok(iterations - earlier);
+        }
 
         let y = least_squares.step();
         if flexible {

@@ -22,6 +22,7 @@ pub struct Run<'a, T: Scalar> {
     pub vectors: Vectors<'a>,
     /// If there are any, a residual's rows are multiplied by these in its norm.
     pub weights: Option<&'a [f64]>,
+    pub watch: &'a super::Watch<'a>,
     pub residual_norm: f64,
     pub target: f64,
     pub max_iterations: usize,

@@ -20,11 +20,22 @@ pub struct Step<'a> {
 pub struct Watch<'a> {
     goes_on: &'a dyn Fn(&Step<'_>) -> bool,
     has_ended: Cell<bool>,
+    needs_iterate: bool,
 }
 
 impl<'a> Watch<'a> {
     pub fn new(goes_on: &'a dyn Fn(&Step<'_>) -> bool) -> Self {
-        Self { goes_on, has_ended: Cell::new(false) }
+        Self { goes_on, has_ended: Cell::new(false), needs_iterate: true }
+    }
+
+    /// For a trial, which wants to see the steps. Once it has ended them, neither the iterate nor its
+    /// residual is brought up to date.
+    pub fn of_steps_alone(goes_on: &'a dyn Fn(&Step<'_>) -> bool) -> Self {
+        Self { needs_iterate: false, ..Self::new(goes_on) }
+    }
+
+    pub(super) fn is_done(&self) -> bool {
+        self.has_ended() && !self.needs_iterate
     }
 
     pub fn none() -> Self {

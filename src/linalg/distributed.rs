@@ -238,19 +238,18 @@ impl<T: Scalar> DistributedMatrix<T> {
     /// The columns and values in one row of a `node`.
     pub fn entries(&self, node: usize, component: usize) -> impl Iterator<Item = (usize, T)> {
         let local = &self.pattern.local;
-        let values = self.values[local.slab(node)].iter().skip(component).step_by(local.size(node));
-        local.rows_of(&local.graph()[node]).map(|column| column as usize).zip(values.copied())
+        let (values, size) = (&self.values[local.slab(node)], local.size(node));
+        let columns = local.rows_of(&local.graph()[node]).enumerate();
+        columns.map(move |(at, column)| (column as usize, values[at * size + component]))
     }
 
-    /// The same with each row for a node. Collective.
-    pub fn by_rows(&self) -> Self {
-        let (Pattern { comm, local, row_halo, .. }, mut rows) = (&*self.pattern, Rows::default());
-        let mut numbering = Numbering::new(comm, self.pattern.owned_rows());
-        row_halo.fetch(|row| comm.address(row)).into_iter().for_each(|it| _ = numbering.number(it));
-        for node in 0..self.pattern.owned_nodes() {
-            (0..local.size(node)).for_each(|at| rows.push_row(self.entries(node, at)));
-        }
-        Self::of_rows(comm, rows, numbering, &self.threads)
+    /// Multiplies the owned rows by `left` and their columns by `right`. Collective.
+    pub fn scale(&mut self, left: &[f64], right: &[f64]) {
+        let Self { pattern, values, .. } = self;
+        let right = pattern.row_halo.extended(right.to_vec());
+        pattern.local.for_each_entry(0..pattern.owned_nodes(), |row, column, place| {
+            values[place] = values[place].times(left[row] * right[column]);
+        });
     }
 
     pub fn diagonal(&self) -> Vec<T> {

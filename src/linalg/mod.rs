@@ -40,7 +40,7 @@ pub use matrix::Matrix;
 pub use multivector::MultiVector;
 pub use operator::{Mode, Operator};
 pub use qr::PivotedQr;
-pub use relaxation::relaxed_noise;
+pub use relaxation::{relax, relaxed_noise};
 pub use row_size::RowSize;
 pub use rows::{Rows, SPARE, Sums, View};
 pub use scalar_rows::ScalarRows;

@@ -65,7 +65,10 @@ pub fn symmetrizer<T: Scalar>(pattern: &Pattern, values: &[T]) -> Option<Vec<f64
             }
             seed = Some(open.start).filter(|_| first as usize == comm.rank());
         }
-        seeds += usize::from(seed.inspect(|&row| search.reach(row, 1.0)).is_some());
+        if let Some(row) = seed {
+            search.reach(row, search.entry(row, comm.address(row)).signum());
+            seeds += 1;
+        }
         offers.into_iter().for_each(|offer| search.take(offer));
         let mut post = Post::new();
         while done < search.reached.len() && !search.is_refuted {

@@ -41,9 +41,14 @@ impl Elements {
         let has_constant = share(&|row| cancels(row, NEARLY_CANCELLED, &|_| true)) > MOST;
         let has_linear_constant =
             |row: usize| cancels(row, NEARLY_CANCELLED, &|at| !is_dominated(matrix, at));
-        // The components of a solid make such blocks too, but each has a constant of its own.
+        // The components of a solid make such blocks too, but each has a constant of its own, and all of any mass.
         let is_in_a_cell = |row: usize, size: usize| {
+            let sum = |step: usize| {
+                let alike = matrix.entries(row).filter(|entry| entry.0 % step == row % step);
+                alike.map(|entry| entry.1).sum::<T>().modulus()
+            };
             is_in_a_block(matrix, row, size)
+                && sum(size) > 2.0 * sum(1)
                 && !cancels(row, NEARLY_CANCELLED / 100.0, &|at| at % size == row % size)
         };
         let are_cells = |&size: &usize| {

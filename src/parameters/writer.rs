@@ -45,7 +45,8 @@ impl Plan {
         let joins = self.diagnosis.regrouping == Some(Regrouping::Joined);
         Ok(level(&self.finest)?
             .with_some("Joint Nodes", joins.then_some(true))
-            .with_some("Patches", self.finest.has_patches.then_some(true)))
+            .with_some("Patches", self.finest.has_patches.then_some(true))
+            .with_some("Scaling Passes", Some(self.finest.scaling_passes).filter(|&it| it > 0)))
     }
 
     /// If all fields have the same.
@@ -85,10 +86,6 @@ fn level(plan: &LevelPlan) -> Result<ParameterList> {
             .with("Whole Factor Precision", PRECISIONS.name(precision))),
         Method::Cycle(cycle) if !plan.method.has_parts() => {
             with_coarse_space(with_smoother(typed, plan, cycle)?, plan, cycle)
-        }
-        Method::Rescaled { passes, inner } => {
-            let unscaled = LevelPlan { method: Method::clone(inner), ..plan.clone() };
-            Ok(level(&unscaled)?.with("Scaling Passes", *passes))
         }
         _ => parts(plan),
     }

@@ -185,14 +185,11 @@ impl Diagnosis {
         diagnosis
     }
 
-    /// Whether it has many modes of little or negative energy that are not smooth, as waves and edge
-    /// elements have. Weyl's law counts those of a wave in three dimensions from the mean negative row sum.
+    /// See [`ValueFacts::has_many_low_modes`].
     pub fn oscillates(&self) -> bool {
-        const MANY_MODES: f64 = 10.0;
         self.is_scalar()
             && self.values.symmetry != Symmetry::Unsymmetric
-            && self.values.has_negative_sums
-            && self.rows as f64 * self.values.mean_negative_sum.powf(1.5) / 4.0 > MANY_MODES
+            && self.values.has_many_low_modes
     }
 
     /// Whether it is a scalar wave, in the complex numbers that can absorb one.
@@ -206,7 +203,6 @@ impl Diagnosis {
         self.has_one_field()
             && !self.is_scalar()
             && self.regrouping != Some(Regrouping::Twins)
-            && !self.values.is_scaled_solid
             && (symmetry != Symmetry::Symmetric || has_both_signs || self.regrouping.is_some())
     }
 

@@ -96,6 +96,7 @@ impl Plan {
 
     fn symmetry(&self) -> &'static str {
         match self.diagnosis.values.symmetry {
+            _ if self.diagnosis.values.equilibrium.restores_symmetry => "unsymmetric",
             Symmetry::Symmetric => "symmetric",
             Symmetry::NearlySymmetric => "nearly symmetric",
             Symmetry::Unsymmetric => "unsymmetric",

@@ -20,12 +20,6 @@ pub enum Method {
     /// For a complex `K + iM`, a method for the real `K + M`. That leaves the eigenvalues on the line
     /// from 1 to `i`.
     RealCompanion(Box<Method>),
-    /// A method for `W A V`, where the diagonal `W` and `V` make that symmetric and the constant of each
-    /// component a near null vector. Each pass after the first finds them anew with the last set-up.
-    Rescaled {
-        passes: usize,
-        inner: Box<Method>,
-    },
 }
 
 /// A smoother, and corrections from any number of coarse spaces. With none it is the smoother alone.
@@ -154,7 +148,7 @@ impl Method {
     pub fn cycle(&self) -> Option<&Cycle> {
         match self {
             Self::Cycle(cycle) => Some(cycle),
-            Self::RealCompanion(inner) | Self::Rescaled { inner, .. } => inner.cycle(),
+            Self::RealCompanion(inner) => inner.cycle(),
             _ => None,
         }
     }
@@ -162,7 +156,7 @@ impl Method {
     pub fn cycle_mut(&mut self) -> Option<&mut Cycle> {
         match self {
             Self::Cycle(cycle) => Some(cycle),
-            Self::RealCompanion(inner) | Self::Rescaled { inner, .. } => inner.cycle_mut(),
+            Self::RealCompanion(inner) => inner.cycle_mut(),
             _ => None,
         }
     }

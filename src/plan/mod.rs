@@ -20,6 +20,7 @@ mod node_size;
 mod overlap;
 mod pressures;
 mod request;
+mod row_sums;
 pub mod rules;
 mod scaling;
 mod summary;
@@ -40,6 +41,7 @@ pub use method::{
 };
 pub use pressures::{Pressure, find_pressures};
 pub use request::{Combine, LevelCombination, Options, Reuse, Splitting};
+pub use scaling::{Constant, Scaling};
 pub use tree::{Check, Cost, Division, LevelPlan, LevelSize, PartPlan, Plan};
 pub use values::{Symmetry, ValueFacts};
 pub use warnings::{Decider, imbalance_warning};

@@ -164,7 +164,7 @@ pub struct Options {
     pub(crate) restriction: Option<Restriction>,
     /// For aggregation: whether the next level is that of linear elements. Automatic if `None`.
     pub(crate) linear_level: Option<bool>,
-    /// See [`Method::Rescaled`](super::Method::Rescaled). Automatic if `None`.
+    /// See [`LevelPlan::scaling_passes`](super::LevelPlan::scaling_passes). Automatic if `None`.
     pub(crate) scaling_passes: Option<usize>,
     /// See [`LevelPlan::has_patches`](super::LevelPlan::has_patches). Automatic if `None`.
     pub(crate) has_patches: Option<bool>,

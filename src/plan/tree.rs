@@ -47,6 +47,8 @@ pub struct LevelPlan {
     pub has_patches: bool,
     /// Whether its aggregates follow the algebraic distance between scalars, as well as the entries.
     pub measures_distance: bool,
+    /// How often it is set up to find its [scaling](super::Scaling); 0 without one.
+    pub scaling_passes: usize,
     pub reuse: Reuse,
     /// If the plan has chosen it as one.
     pub candidate: Option<Candidate>,

@@ -4,9 +4,10 @@ use super::Options;
 use super::field_groups::FieldGroups;
 use super::flow::{Flow, SLOPE};
 use super::hints::Misfits;
+use super::scaling::{Constant, Equilibrium};
 
 use crate::decomposition::Subdomains;
-use crate::linalg::{Matrix, MultiVector, ScalarRows, symmetrizer};
+use crate::linalg::{Matrix, MultiVector, ScalarRows};
 use crate::low_order::Elements;
 use crate::problem::{DofOrdering, NodeOrder, NodeSize, Problem, Row};
 use crate::scalar::Scalar;
@@ -20,19 +21,11 @@ const SAMPLED_ENTRIES: usize = 32;
 pub(super) const CANCELLED: f64 = 1e-6;
 
 /// Mirror entries differ by at most these fractions in a symmetric matrix, and in a nearly symmetric one.
-const SYMMETRIC: f64 = 1e-10;
+pub(super) const SYMMETRIC: f64 = 1e-10;
 pub const NEARLY_SYMMETRIC: f64 = 1e-2;
 
 /// A share of the rows.
-const MANY: f64 = 0.1;
-
-/// Diffusion on quadratic elements has negative row sums too, from a wall or a mass: in up to a sixth of
-/// its rows in space, and slight ones in a quarter in the plane. Edge elements have large ones in about a
-/// third. So these count: a share of the rows, with the mean of their negative sums.
-const NEGATIVE_SUMS: [(f64, f64); 2] = [(0.22, 0.05), (0.4, 0.0)];
-
-/// No row of an M-matrix sums below zero. By this share of its diagonal, it is not the rounding of a file.
-const PLAINLY_NEGATIVE: f64 = 1e-4;
+pub(super) const MANY: f64 = 0.1;
 
 /// Constraints lie on surfaces, so there are many rows for each. Longer ones would make dense springs.
 const ROWS_A_CONSTRAINT: usize = 4;
@@ -57,14 +50,10 @@ pub struct ValueFacts {
     pub node_size: Option<NodeSize>,
     /// Whether it is one field of several components that are not coupled, as in a vector Laplacian.
     pub has_uncoupled_components: bool,
-    /// Whether more rows sum to the opposite sign of their diagonal than diffusion makes so.
-    pub has_negative_sums: bool,
-    /// Whether that or any such sum in an M-matrix shows that the constant is not its smoothest vector.
-    pub misses_constant: bool,
-    /// Whether it is an unsymmetric matrix of real scalars that a scaling of its rows makes symmetric.
-    pub hides_symmetry: bool,
-    /// Whether it is a real solid that a scaling has robbed of its symmetry or its translations.
-    pub is_scaled_solid: bool,
+    /// See [`NegativeSums::mean_many_modes`](super::row_sums::NegativeSums::mean_many_modes).
+    pub has_many_low_modes: bool,
+    /// All other facts are of the matrix as that has left it.
+    pub equilibrium: Equilibrium,
     /// Whether a null space is given that is more than the constant.
     pub has_varying_null_space: bool,
     /// Whether most rows have negative sums, as those of a scalar wave. Edges point either way, and most of their rows do not.
@@ -104,7 +93,12 @@ pub enum Symmetry {
 
 impl ValueFacts {
     /// Collective.
-    pub fn of<T: Scalar>(problem: &Problem<T>, request: &Options, values: &[T]) -> Self {
+    pub fn of<T: Scalar>(
+        problem: &Problem<T>,
+        request: &Options,
+        values: &[T],
+        equilibrium: Equilibrium,
+    ) -> Self {
         let (comm, structure) = (problem.comm(), &*problem.structure);
         let rows = ScalarRows { structure, values };
         let unknowns = &problem.description.rows;
@@ -123,8 +117,7 @@ impl ValueFacts {
             .fold((0, 0), |(count, most), row| (count + 1, rows.entries(row).count().max(most)));
         let (count, longest) = (comm.sum(count), comm.max(longest as i64));
         let has_zero_diagonal = count > 0;
-        let negative_share = rows.share(|row| rows.negative_sum(row) > CANCELLED);
-        let mean_negative_sum = rows.mean(|row| rows.negative_sum(row));
+        let negative_sums = rows.negative_sums(|row| rows.relative_sum(row, |_| 1.0));
         let symmetry = match rows.asymmetry(|_| true) {
             ..=SYMMETRIC => Symmetry::Symmetric,
             ..=NEARLY_SYMMETRIC => Symmetry::NearlySymmetric,
@@ -139,7 +132,12 @@ impl ValueFacts {
         let elements =
             (is_open && !has_fields && !has_zero_diagonal && problem.description.edges.is_none())
                 .then(|| Elements::of(rows))
-                .flatten();
+                .flatten()
+                // These have one constant.
+                .filter(|it| {
+                    modes <= 1 && equilibrium.node_size.is_none()
+                        || !matches!(it, Elements::Discontinuous(_) | Elements::Hierarchical)
+                });
         let is_discontinuous = matches!(elements, Some(Elements::Discontinuous(_)));
         let is_scalar = is_discontinuous || elements == Some(Elements::Hierarchical);
         let twins = match elements {
@@ -149,17 +147,15 @@ impl ValueFacts {
             }
             _ => rows.twin_blocks(),
         };
-        let may_be_solid =
-            is_open && !(is_scalar || has_fields || has_zero_diagonal || has_both_signs);
         let find_nodes = || {
             let coupled = || {
                 (T::IS_REAL && !is_scalar && problem.description.overlap.is_none())
                     .then(|| rows.coupled_nodes(orders))
                     .flatten()
             };
-            rows.node_size()
+            (equilibrium.node_size.map(|rows| NodeSize { rows, order: NodeOrder::Consecutive }))
+                .or_else(|| rows.node_size())
                 .or_else(coupled)
-                .or_else(|| (may_be_solid && is_symmetric).then(|| rows.nodes_of_scaled_solid())?)
                 .or_else(|| has_space.then(|| rows.twin_blocks()).flatten())
         };
         let node_size = seeks_nodes.then(find_nodes).flatten();
@@ -208,16 +204,7 @@ impl ValueFacts {
                 unknowns.iter().any(|row| row.field != 0 || (row.dofs as usize) < modes.max(2)),
             ),
         };
-        let has_negative_sums = NEGATIVE_SUMS
-            .iter()
-            .any(|&(share, mean)| negative_share > share && mean_negative_sum > mean);
         let has_mixed_signs = rows.share(|row| rows.has_mixed_signs(row)) > MANY;
-        let may_be_scaled = symmetry != Symmetry::Symmetric
-            && T::IS_REAL
-            && request.subdomains == Subdomains::Automatic
-            && !has_zero_diagonal
-            && node_size.is_none()
-            && !comm.any(unknowns.iter().any(|row| row.field != 0 || row.dofs > 1));
         let varies = |vectors: &MultiVector<T>| {
             let differs =
                 |pair: &[T]| (pair[0] - pair[1]).modulus() > CANCELLED * pair[0].modulus();
@@ -226,20 +213,14 @@ impl ValueFacts {
         Self {
             symmetry,
             has_zero_diagonal,
-            has_negative_sums,
-            misses_constant: has_negative_sums
-                || rows.has_uneven_sums(|_| 0)
-                || !has_mixed_signs
-                    && rows.share(|row| rows.negative_sum(row) > PLAINLY_NEGATIVE) > 0.0,
-            hides_symmetry: may_be_scaled && symmetrizer(&structure.pattern, values).is_some(),
-            is_scaled_solid: coupled_size.is_some_and(|size| {
-                may_be_solid
-                    && size.is_plain()
-                    && rows.is_scaled_solid(size.rows, symmetry != Symmetry::Unsymmetric)
-            }),
+            has_many_low_modes: match equilibrium.constant {
+                Constant::Rough => equilibrium.had_many_low_modes,
+                _ => negative_sums.mean_many_modes(comm.sum(rows.len())),
+            },
+            equilibrium,
             has_varying_null_space: null_space.is_some_and(varies),
-            has_mostly_negative_sums: negative_share > 0.5,
-            mean_negative_sum,
+            has_mostly_negative_sums: negative_sums.share > 0.5,
+            mean_negative_sum: negative_sums.mean,
             flow: rows
                 .flow(&kind, is_symmetric, has_zero_diagonal)
                 .filter(|_| leading_component.is_none()),
@@ -302,12 +283,6 @@ impl<T: Scalar> ScalarRows<'_, T> {
     pub(super) fn relative_entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let diagonal = self.entry(row, row).re();
         self.entries(row).map(move |(column, value)| (column, value.re() / diagonal))
-    }
-
-    /// How far the row sums below zero, over its diagonal. Zero for a row without one.
-    fn negative_sum(&self, row: usize) -> f64 {
-        let sum = self.relative_entries(row).map(|entry| entry.1).sum::<f64>();
-        if sum.is_finite() { (-sum).clamp(0.0, 1.0) } else { 0.0 }
     }
 
     pub(super) fn has_mixed_signs(&self, row: usize) -> bool {

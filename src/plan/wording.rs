@@ -102,6 +102,10 @@ impl LevelPlan {
                 false,
             );
         }
+        if self.scaling_passes > 0 {
+            let value = format!("undone, in {}", counted(self.scaling_passes, "set-up"));
+            add("scaling", Topic::Scaling, value, false);
+        }
         if method.has_parts() {
             add("splitting", Topic::Splitting, self.method_name(), false);
             add("combine", Topic::Splitting, method.combine().name().into(), true);
@@ -109,10 +113,6 @@ impl LevelPlan {
         }
         if self.measures_distance {
             add("strength", Topic::Strength, "by algebraic distance".into(), false);
-        }
-        if let Method::Rescaled { passes, .. } = method {
-            let value = format!("by a near null vector, from {}", counted(*passes, "set-up"));
-            add("scaling", Topic::Scaling, value, false);
         }
         let (solves, has_subdomains) = (method.local_solves(), self.division.overlap.is_some());
         let is_cut = self.size.subdomains > 1 && method.cycle().is_some();

@@ -13,7 +13,8 @@ use crate::linalg::{DistributedMatrix, Grouping, Import, ScalarRows, Structure};
 use crate::local::{Context, HostSolvers};
 use crate::plan::rules::{self, Planned};
 use crate::plan::{
-    Diagnosis, Failed, LevelPlan, Method, Options, Space, Splitting, ValueFacts, cross_section,
+    Diagnosis, Failed, LevelPlan, Method, Options, Scaling, Space, Splitting, ValueFacts,
+    cross_section,
 };
 use crate::problem::{
     Bases, Cut, Description, Edge, Hubs, NodeSize, Nodes, Problem, Regrouping, Repairs, Row,
@@ -32,6 +33,7 @@ pub struct Inputs<T: Scalar> {
     /// It has been checked.
     pub request: Options,
     pub host_solvers: Option<Arc<HostSolvers<T>>>,
+    pub scaling: Scaling<T>,
     pub values: ValueFacts,
     /// If the values have shown uneven nodes, the rows as those make them.
     pub uneven_rows: Option<Rc<[Row]>>,
@@ -48,8 +50,12 @@ impl<T: Scalar> Inputs<T> {
         let sparse = Hubs::sparse_part(structure, values)?;
         let (structure, values) =
             sparse.as_ref().map_or((structure, values), |it| (it.structure(), it.values()));
+        let scaling = Scaling::find(ScalarRows { structure, values }, description, &self.request)?;
+        let scaled = scaling.values(ScalarRows { structure, values });
+        let values = scaled.as_deref().unwrap_or(values);
+        let description = scaling.description.as_ref().unwrap_or(description);
         let problem = Problem { structure: structure.clone(), description: description.clone() };
-        let facts = ValueFacts::of(&problem, &self.request, values);
+        let facts = ValueFacts::of(&problem, &self.request, values, scaling.facts);
         let uneven_rows =
             facts.twins.or(facts.node_size).filter(|size| size.is_uneven()).map(|size| {
                 let mut rows = description.rows.clone();
@@ -61,7 +67,7 @@ impl<T: Scalar> Inputs<T> {
                 );
                 rows.into()
             });
-        Ok(Self { values: facts, uneven_rows, ..self })
+        Ok(Self { scaling, values: facts, uneven_rows, ..self })
     }
 }
 
@@ -141,6 +147,7 @@ impl<T: Scalar> Analysis<T> {
         leaner: &mut Option<Failed>,
     ) -> Result<Self> {
         let (Problem { structure, description }, threads) = (&inputs.problem, &context.threads);
+        let description = inputs.scaling.description.as_ref().unwrap_or(description);
         let sparse = hubs.as_ref().map_or(structure, |hubs| hubs.sparse.structure());
         let labels = description.labels().filter(|_| !inputs.values.misfits.partition);
         let diagnose = |regrouping: Option<Regrouping>| -> Result<_> {
@@ -243,6 +250,7 @@ impl<T: Scalar> Analysis<T> {
             |it: ValueFacts| (it.node_size, it.twins, it.joint_nodes, it.has_uncoupled_components);
         let fits = nodes(now.values) == nodes(self.diagnosis.values)
             && now.values.misfits == self.diagnosis.values.misfits
+            && now.values.equilibrium == self.diagnosis.values.equilibrium
             && now.oscillates() == self.diagnosis.oscillates()
             && is_planned_alike();
         if fits {
@@ -256,7 +264,9 @@ impl<T: Scalar> Analysis<T> {
     pub fn values(&self, problem: &Problem<T>) -> Vec<T> {
         match &self.hubs {
             Some(hubs) => hubs.joined(&problem.structure),
-            None => self.grouping.scalar_values(self.level.system.given_values()),
+            None => self.grouping.scalar_values(
+                self.level.with_given_matrix(|it| self.level.system.given_values(it)),
+            ),
         }
     }
 }

@@ -204,7 +204,7 @@ impl<T: Scalar> Operator<T> for WholeMatrix<'_, T> {
 
     fn apply(&self, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
         let Analysis { level, hubs, to_user, .. } = self.0;
-        level.system.matrix.apply(mode, x, y)?;
+        level.multiply(mode, x, y)?;
         for column in 0..x.columns() {
             let (x, y) = (x.column(column), y.column_mut(column));
             self.1.iter().for_each(|&(row, filler)| y[row] -= filler * x[row]);

@@ -2,7 +2,7 @@
 
 use crate::krylov::BoundaryRows;
 use crate::scalar::Scalar;
-use crate::tree::System;
+use crate::tree::Level;
 
 /// A Dirichlet row is a penalty if its diagonal is this much larger than that of any other row.
 const PENALTY: f64 = 1e3;
@@ -19,9 +19,9 @@ pub struct Boundary<T> {
 
 impl<T: Scalar> Boundary<T> {
     /// Collective.
-    pub fn find(system: &System<T>) -> Self {
-        let (comm, dirichlet) = (system.comm(), system.dirichlet());
-        let diagonal = system.matrix.diagonal().into_iter().enumerate();
+    pub fn find(level: &Level<T>) -> Self {
+        let (comm, dirichlet) = (level.system.comm(), level.system.dirichlet());
+        let diagonal = level.given_diagonal().into_iter().enumerate();
         let rows = |fixed: bool| {
             diagonal
                 .clone()

@@ -35,8 +35,8 @@ impl<T: Scalar> Schwarz<T> {
 
     /// Whether `xᴴ A y = yᴴ A x` for noise that vanishes in the Dirichlet rows. Collective.
     fn is_symmetric(&self) -> bool {
-        let system = &self.analysis.level.system;
-        let (diagonal, fixed) = (system.matrix.diagonal(), system.dirichlet());
+        let level = &self.analysis.level;
+        let (diagonal, fixed) = (level.given_diagonal(), level.system.dirichlet());
         let noise = |row: usize, column: usize| match fixed[row] {
             true => T::ZERO,
             false => T::from(probe(2 * row + column) / diagonal[row].modulus().sqrt()),

@@ -14,7 +14,9 @@ use crate::error::{Result, ensure};
 use crate::krylov::RowClasses;
 use crate::linalg::{Matrix, Mode, MultiVector, Operator, ScalarRows, Structure};
 use crate::local::HostSolvers;
-use crate::plan::{Decider, Failed, LevelSize, Options, Plan, ValueFacts, imbalance_warning};
+use crate::plan::{
+    Decider, Failed, LevelSize, Options, Plan, Scaling, ValueFacts, imbalance_warning,
+};
 use crate::problem::{Description, Problem, Repair, Unknowns};
 use crate::scalar::Scalar;
 use crate::schwarz::check_robin_parameter;
@@ -285,6 +287,7 @@ impl<T: Scalar> Schwarz<T> {
             request: request.clone(),
             host_solvers,
             values: ValueFacts::default(),
+            scaling: Scaling::default(),
             uneven_rows: None,
             failed: Failed::Nothing,
             factory: factory(AsPart::<T>::build, AsPart::<f64>::build),
@@ -394,7 +397,7 @@ impl<T: Scalar> Schwarz<T> {
 
     /// In the finest level's order. Collective.
     pub(crate) fn boundary(&self) -> &Boundary<T> {
-        self.boundary.get_or_init(|| Boundary::find(&self.analysis.level.system))
+        self.boundary.get_or_init(|| Boundary::find(&self.analysis.level))
     }
 
     /// In the finest level's order. Collective.
@@ -410,7 +413,7 @@ impl<T: Scalar> Schwarz<T> {
                     .into_iter()
                     .for_each(|(row, it)| fields[row] = it);
             }
-            RowClasses::of_matrix(&level.system.matrix, &fields)
+            level.with_given_matrix(|matrix| RowClasses::of_matrix(matrix, &fields))
         })
     }
 

@@ -11,7 +11,7 @@ use crate::plan::{Check, Reuse, rules};
 use crate::problem::{Problem, Repair};
 use crate::scalar::Scalar;
 use crate::schwarz::{Absorption, Optimized, robin_parameter};
-use crate::tree::{Bordered, Hints};
+use crate::tree::{Bordered, Hints, Scales};
 
 impl<T: Scalar> Schwarz<T> {
     /// The numeric phase, for values in the order of the given structure. Collective.
@@ -36,12 +36,16 @@ impl<T: Scalar> Schwarz<T> {
         let Inputs { problem, request, .. } = &self.inputs;
         // A nonlinear iteration often starts from rest, where a flow needs another method.
         let is_flow = self.inputs.values.flow.is_some();
-        if self.phase != Phase::Computed || request.reuse == Reuse::Nothing || is_flow {
+        let rescales = self.inputs.scaling.facts.is_scaled && request.reuse != Reuse::CoarseMatrix;
+        if self.phase != Phase::Computed || request.reuse == Reuse::Nothing || is_flow || rescales {
+            // Bad values must leave the old set-up as it is.
+            if self.inputs.scaling.facts.is_scaled {
+                problem.structure.check_values(values, self.threads())?;
+            }
             let inputs = self.inputs.clone().with_values(values)?;
             if self.analysis.adopts(&inputs) {
-                self.inputs = inputs;
+                (self.inputs, self.analysis.level.scales) = (inputs, None);
             } else {
-                // Bad values must leave the old set-up as it is.
                 problem.structure.check_values(values, self.threads())?;
                 *self = self.anew(inputs)?;
             }
@@ -52,7 +56,7 @@ impl<T: Scalar> Schwarz<T> {
     /// Returns the work that is foretold for the expected solves: 0 without a trial, and infinite if the
     /// plan has been abandoned.
     pub(super) fn compute_as_planned(&mut self, values: &[T]) -> Result<f64> {
-        let Inputs { problem: Problem { structure, .. }, request, .. } = &self.inputs;
+        let Inputs { problem: Problem { structure, .. }, request, scaling, .. } = &self.inputs;
         structure.check_values(values, self.threads())?;
         ensure!(
             !request.is_geneo() || self.problems.as_ref().is_some_and(LocalProblems::have_matrices),
@@ -69,13 +73,32 @@ impl<T: Scalar> Schwarz<T> {
             self.fillers.retain(|filler| filler.1 != T::ZERO);
         }
         hubs.iter_mut().for_each(|hubs| hubs.split(structure, values));
-        let values = hubs.as_ref().map_or(values, |hubs| hubs.sparse.values());
+        let (structure, values) = hubs
+            .as_ref()
+            .map_or((structure, values), |it| (it.sparse.structure(), it.sparse.values()));
         let matrix = &level.system.matrix;
         if matrix.pattern.comm.any(matrix.values.len() < matrix.pattern.local.value_count()) {
             let bytes = rules::Extent::of::<T>(&matrix.pattern).copy();
             Budget::default().ensure_array(&matrix.pattern.comm, bytes, "a copy of the matrix")?;
         }
-        level.take_values(&grouping.slabs(values));
+        let scaled = scaling.values(ScalarRows { structure, values });
+        level.take_values(&grouping.slabs(scaled.as_deref().unwrap_or(values)));
+        drop(scaled);
+        match (&level.scales, &scaling.scales) {
+            (Some(scales), _) => scales.restore_refinement(&mut level.system.matrix),
+            (None, Some(sides)) => {
+                let placed = |side: &Vec<f64>| {
+                    let mut scales = vec![1.0; level.rows()];
+                    to_user
+                        .send_back(|row| side[row])
+                        .into_iter()
+                        .for_each(|(row, it)| scales[row] = it);
+                    scales
+                };
+                level.scales = Some(Scales::new(sides.each_ref().map(placed)));
+            }
+            (None, None) => {}
+        }
         if has_solved {
             self.boundary();
         }

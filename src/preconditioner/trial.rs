@@ -94,7 +94,7 @@ pub fn check<T: Scalar>(
             Some(Remedy::Rebuild) => {
                 level.rebuild().and_then(|()| level.update(Hints::default()))?
             }
-            Some(Remedy::Refine) => level.update(Hints::default())?,
+            Some(Remedy::Refine) => level.refine_scales()?,
         }
     }
     match level.plan().check {
@@ -119,7 +119,7 @@ fn foretell<T: Scalar>(
 ) -> Result<Option<f64>> {
     let _phase = tracing::info_span!("trying the cycle").entered();
     let is_part = level.system.setting.request.is_part;
-    let max_iterations = match rules::may_refine(level.plan()) {
+    let max_iterations = match rules::may_refine(level.plan(), &level.system.setting.diagnosis) {
         _ if is_part => steps,
         true => steps.max(STEPS_BEFORE_A_PASS),
         false => STEPS[1],
@@ -151,9 +151,10 @@ fn foretell<T: Scalar>(
             }),
         });
         let is_unsure = |forecast| diverges || ((FORETOLD_A_STEP * iterations) as f64) < forecast;
-        forecast.get().is_some_and(|forecast| iterations < steps || is_unsure(forecast))
+        iterations < max_iterations
+            && forecast.get().is_some_and(|forecast| iterations < steps || is_unsure(forecast))
     };
-    let outcome = TrialProblem::new(level, method).runs(options)(&Watch::new(&goes_on))?;
+    let outcome = TrialProblem::new(level, method).runs(options)(&Watch::of_steps_alone(&goes_on))?;
     Ok(match outcome.iterations {
         taken if outcome.converged => Some(taken as f64),
         taken if taken < steps => None,

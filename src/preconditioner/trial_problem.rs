@@ -87,9 +87,18 @@ fn sizes_of_equations<T: Scalar>(level: &Level<T>, diagonal: &[T]) -> Vec<f64> {
         _ => 0.0,
     };
     let units = pattern.row_halo.extended(diagonal.iter().zip(fixed).map(unit).collect());
-    let mut sizes: Vec<_> = diagonal.iter().map(|entry| entry.modulus().sqrt()).collect();
-    pattern.local.for_each_entry(0..pattern.owned_nodes(), |row, column, place| {
-        sizes[row] += matrix.values[place].modulus() * units[column];
+    let (local, values) = (&pattern.local, &matrix.values);
+    let sizes = pattern.map_rows(matrix.threads(), |node, sizes: &mut [f64]| {
+        sizes
+            .iter_mut()
+            .zip(local.rows(node))
+            .for_each(|(it, row)| *it = diagonal[row].modulus().sqrt());
+        let mut columns = values[local.slab(node)].chunks_exact(sizes.len());
+        for &other in &local.graph()[node] {
+            for (unit, column) in units[local.rows(other as usize)].iter().zip(&mut columns) {
+                sizes.iter_mut().zip(column).for_each(|(it, value)| *it += value.modulus() * unit);
+            }
+        }
     });
     sizes.into_iter().map(|size| if size.is_normal() { size } else { 1.0 }).collect()
 }
@@ -121,7 +130,7 @@ impl<T: Scalar> Operator<T> for Inverse<'_, T> {
     fn apply(&self, mode: Mode, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<()> {
         let TrialProblem { level, sizes, .. } = self.0;
         if sizes.is_empty() {
-            return level.apply(mode, b, x);
+            return level.visit(mode, b, x);
         }
         let scaled = &mut *self.1.borrow_mut();
         scaled.reshape(b.rows(), 1);
@@ -131,6 +140,6 @@ impl<T: Scalar> Operator<T> for Inverse<'_, T> {
             .zip(b.values())
             .zip(sizes)
             .for_each(|((it, b), &size)| *it = b.times(size));
-        level.apply(mode, scaled, x)
+        level.visit(mode, scaled, x)
     }
 }

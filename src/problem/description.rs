@@ -14,7 +14,7 @@ use crate::linalg::MultiVector;
 use crate::scalar::Scalar;
 
 /// [`Unknowns`](super::Unknowns) row by row, which any ordering and any mix of fields can be brought to.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Description<T> {
     pub rows: Vec<Row>,
     /// Whether the user has said how many rows make a node, even if it is one.

@@ -9,6 +9,7 @@ use crate::jagged::Jagged;
 use crate::linalg::{Import, Structure};
 
 /// The value of a linear function in each row, from those at the vertices.
+#[derive(Clone)]
 pub struct Embedding {
     /// The id of a vertex's own row, and its weight.
     pub weights: Jagged<(i64, f32)>,

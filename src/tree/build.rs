@@ -8,7 +8,6 @@ use super::hosted::HostedSolver;
 use super::inverse::Inverse;
 use super::level::Factory;
 use super::part::BuildPart;
-use super::rescaled::Rescaled;
 use super::smoothers::{Chebyshev, GaussSeidel, IncompleteFactors, SubdomainSolves};
 use super::spaces::{AggregateSpace, AuxiliarySpace, LeadingSpace, SubdomainSpace};
 use super::system::System;
@@ -34,7 +33,6 @@ fn inverse<T: Scalar>(
             Box::new(Cycle::new(smoother(cycle, system)?, spaces, cycle.schedule))
         }
         Method::Blocks(blocks) => Box::new(BlockFactorization::new(blocks, factory.part)),
-        Method::Rescaled { inner, .. } => Box::new(Rescaled::new(system, inner, factory)?),
         Method::RealCompanion(real) => {
             let factory = self::factory(factory.real_part, factory.real_part);
             Box::new(Companion::new(system, |system| inverse(real, system, factory))?)

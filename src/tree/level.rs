@@ -7,9 +7,10 @@ use super::inverse::{Change, Hints, Inverse, Record};
 use super::iterate::{Iterate, Work};
 use super::part::BuildPart;
 use super::patches::Patches;
+use super::scales::Scales;
 use super::system::System;
 use crate::error::Result;
-use crate::linalg::{Footprint, Mode, MultiVector, Operator, Slabs};
+use crate::linalg::{DistributedMatrix, Footprint, Mode, MultiVector, Operator, Slabs};
 use crate::plan::{Cost, LevelPlan, Method, rules};
 use crate::scalar::Scalar;
 
@@ -30,6 +31,8 @@ pub struct Level<T: Scalar> {
     pub record: Record,
     pub inverse: Box<dyn Inverse<T>>,
     patches: Option<Patches<T>>,
+    /// If the system is not the user's, but has been equilibrated.
+    pub scales: Option<Scales<T>>,
     /// For the dense rows that the system lacks.
     pub bordered: Option<Bordered<T>>,
     factory: Factory<T>,
@@ -47,7 +50,16 @@ impl<T: Scalar> Level<T> {
         let inverse = (factory.inverse)(&plan.method, &system, factory)?;
         let (floating, aggregates, work) = Default::default();
         let record = Record { plan, is_singular: false, floating, is_abandoned: false, aggregates };
-        Ok(Self { system, record, inverse, patches: None, bordered: None, factory, work })
+        Ok(Self {
+            system,
+            record,
+            inverse,
+            patches: None,
+            scales: None,
+            bordered: None,
+            factory,
+            work,
+        })
     }
 
     /// The symbolic phase again, after the method in the record has changed. Collective.
@@ -84,7 +96,39 @@ impl<T: Scalar> Level<T> {
     pub fn update(&mut self, hints: Hints<'_, T>) -> Result<()> {
         self.record.is_abandoned = false;
         self.inverse.update(&self.system, hints, &mut self.record)?;
+        self.refine_scales()
+    }
+
+    /// The rest of the numeric phase, which is all that is due once the plan has another pass. Collective.
+    pub fn refine_scales(&mut self) -> Result<()> {
+        let due = if self.record.is_abandoned { 0 } else { self.plan().scaling_passes };
+        while let Some(scales) = self.scales.as_mut().filter(|it| it.passes < due) {
+            scales.refine(&mut self.system, &*self.inverse)?;
+            self.rebuild()?;
+            self.inverse.update(&self.system, Hints::default(), &mut self.record)?;
+        }
         self.update_patches()
+    }
+
+    /// `y = A x` for the matrix before any scaling. Collective.
+    pub fn multiply(&self, mode: Mode, x: &MultiVector<T>, y: &mut MultiVector<T>) -> Result<()> {
+        let product = |x: &_, y: &mut _| self.system.matrix.apply(mode, x, y);
+        match &self.scales {
+            Some(scales) => scales.around_product(mode, (x, y), product),
+            None => product(x, y),
+        }
+    }
+
+    /// Collective.
+    pub fn with_given_matrix<R>(&self, work: impl FnOnce(&DistributedMatrix<T>) -> R) -> R {
+        let given = self.scales.as_ref().map(|scales| scales.given(&self.system.matrix));
+        work(given.as_ref().unwrap_or(&self.system.matrix))
+    }
+
+    pub fn given_diagonal(&self) -> Vec<T> {
+        let mut diagonal = self.system.matrix.diagonal();
+        self.scales.iter().for_each(|scales| scales.unscale_diagonal(&mut diagonal));
+        diagonal
     }
 
     /// The end of the numeric phase, which is all that is due once the plan has gained patches. Collective.
@@ -117,7 +161,8 @@ impl<T: Scalar> Level<T> {
         }
     }
 
-    fn visit(&self, mode: Mode, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<()> {
+    /// The inverse of the system itself, scaled and without dense rows. Collective.
+    pub fn visit(&self, mode: Mode, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<()> {
         let work = &mut self.work.borrow_mut();
         let mut iterate = Iterate::new(&self.system.matrix, mode, b, x, work);
         let visit = |b: &MultiVector<T>, x: &mut MultiVector<T>| {
@@ -144,11 +189,14 @@ impl<T: Scalar> Operator<T> for Level<T> {
     }
 
     fn apply(&self, mode: Mode, b: &MultiVector<T>, x: &mut MultiVector<T>) -> Result<()> {
+        let visit = |b: &_, x: &mut _| self.visit(mode, b, x);
+        let unscaled = |b: &_, x: &mut _| match &self.scales {
+            Some(scales) => scales.around_inverse(mode, (b, x), visit),
+            None => visit(b, x),
+        };
         match &self.bordered {
-            Some(bordered) => {
-                bordered.apply((self.system.comm(), mode), |b, x| self.visit(mode, b, x), b, x)
-            }
-            None => self.visit(mode, b, x),
+            Some(bordered) => bordered.apply((self.system.comm(), mode), unscaled, b, x),
+            None => unscaled(b, x),
         }
     }
 }

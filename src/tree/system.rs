@@ -145,9 +145,9 @@ impl<T: Scalar> System<T> {
         changed
     }
 
-    /// The reverse of [`Self::take_values`]. Collective.
-    pub fn given_values(&self) -> Vec<T> {
-        let DistributedMatrix { pattern, values, .. } = &self.matrix;
+    /// The reverse of [`Self::take_values`], for any `matrix` on its pattern. Collective.
+    pub fn given_values(&self, matrix: &DistributedMatrix<T>) -> Vec<T> {
+        let DistributedMatrix { pattern, values, .. } = matrix;
         let moved_back = |relocation: &Relocation| relocation.given_values(pattern, values);
         self.relocation.as_ref().map_or_else(|| values.clone(), moved_back)
     }

@@ -57,7 +57,15 @@ fn quadratic_elements_show_their_vertices() {
         let stiffness = [[7.0, -8.0, 1.0], [-8.0, 16.0, -8.0], [1.0, -8.0, 7.0]];
         let mass = [[0.4, 0.2, -0.1], [0.2, 1.6, 0.2], [-0.1, 0.2, 0.4]];
         let line = Line::new(45, 2, [stiffness, mass]);
-        assert_finds(comm, &line.squared(|x, y| x + line.rows * y), 46 * 46, 20);
+        let system = line.squared(|x, y| x + line.rows * y);
+        assert_finds(comm, &system, 46 * 46, 20);
+        let scale = |row: usize| 10_f64.powf(noise(row));
+        assert_finds(
+            comm,
+            &system.map(|row, column, it| scale(row) * it * scale(column)),
+            46 * 46,
+            30,
+        );
     });
 }
 
@@ -88,9 +96,16 @@ fn discontinuous_elements_show_the_continuous_ones() {
         };
         line.entries
             .extend(Line::new(CELLS - 1, 2, [[0, 1, 2, 3].map(of_face), [[0.0; 4]; 4]]).entries);
-        let mut system = line.squared(|x, y| 4 * (x / 2 + CELLS * (y / 2)) + x % 2 + 2 * (y % 2));
-        system.unknowns.dofs_per_node = Some(4);
-        assert_finds(comm, &system, 46 * 46, 30);
+        let system = line.squared(|x, y| 4 * (x / 2 + CELLS * (y / 2)) + x % 2 + 2 * (y % 2));
+        let entries =
+            |row: usize| system.rows.entries(row).map(move |it| (row, it.0 as usize, it.1));
+        let without_zeros = (0..system.len()).flat_map(entries).filter(|it| it.2 != 0.0);
+        let without_zeros = assembled(system.len(), without_zeros);
+        assert!(without_zeros.rows.values.len() < system.rows.values.len());
+        for mut system in [system, without_zeros] {
+            system.unknowns.dofs_per_node = Some(4);
+            assert_finds(comm, &system, 46 * 46, 30);
+        }
     });
 }
 

@@ -100,6 +100,58 @@ fn a_scaled_solid_keeps_its_method() {
     });
 }
 
+#[test]
+fn a_solid_with_a_little_mass_is_no_discontinuous_scalar() {
+    let solid = brick(STEEL, 3, 14, Clamped::OneSide);
+    let moving = solid.map(|row, column, it| it * if row == column { 1.004 } else { 1.0 });
+    let (method, iterations) = solved(&Comm::serial(), &moving, &cg());
+    assert!(method == MULTIGRID && iterations <= 14, "{method}, {iterations}");
+}
+
+/// As a Newton code scales the equations anew in each step.
+#[test]
+fn a_scaling_of_one_side_changes_nothing_even_in_an_update() {
+    on_one_and_three_ranks(|comm| {
+        let solid = brick(STEEL, 3, 14, Clamped::OneSide);
+        let share = solid.share(comm);
+        let load = MultiVector::from_fn(share.rows.len(), 1, |row, _| noise(share.rows[row]));
+        let applied = |schwarz: &Schwarz<f64>, load: &MultiVector<f64>| {
+            let mut x = load.clone();
+            schwarz.apply(Mode::Forward, load, &mut x).unwrap();
+            x
+        };
+        let options = Options::default();
+        let plain =
+            applied(&Schwarz::new(&share.matrix, &share.unknowns, &options).unwrap(), &load);
+        let size = plain.values().iter().fold(0.0, |most, it| it.abs().max(most));
+        let mut schwarz: Option<Schwarz<f64>> = None;
+        for (step, [left, right]) in [[3.0, 0.0], [0.0, 3.0], [1.0, 0.0]].into_iter().enumerate() {
+            let scale = |row: usize, decades: f64| 10_f64.powf(decades * noise(row + step));
+            let scaled = solid
+                .map(|row, column, it| scale(row, left) * it * scale(column, right))
+                .share(comm);
+            match &mut schwarz {
+                Some(schwarz) => schwarz.update(&scaled.matrix).unwrap(),
+                None => {
+                    schwarz =
+                        Some(Schwarz::new(&scaled.matrix, &scaled.unknowns, &options).unwrap())
+                }
+            }
+            let load = MultiVector::from_fn(load.rows(), 1, |at, _| {
+                load.values()[at] * scale(share.rows[at], left)
+            });
+            let x = applied(schwarz.as_ref().unwrap(), &load);
+            let is_free = |&at: &usize| {
+                solid.rows.entries(share.rows[at]).filter(|it| it.1 != 0.0).count() > 1
+            };
+            for at in (0..x.rows()).filter(is_free) {
+                let difference = x.values()[at] * scale(share.rows[at], right) - plain.values()[at];
+                assert!(difference.abs() < 0.1 * size, "step {step}: {difference} of {size}");
+            }
+        }
+    });
+}
+
 proptest! {
     #![proptest_config(seeded(6))]
 

@@ -9,7 +9,8 @@ use crate::plan::diagnosis::SpaceKind;
 use crate::plan::flow::Flow;
 use crate::plan::values::{NEARLY_SYMMETRIC, Symmetry};
 use crate::plan::{
-    Candidate, Combine, Diagnosis, Failed, Method, Options, Space, Splitting, Tried, ValueFacts,
+    Candidate, Combine, Constant, Diagnosis, Failed, Method, Options, Space, Splitting, Tried,
+    ValueFacts,
 };
 use crate::problem::Regrouping;
 
@@ -112,9 +113,10 @@ fn suits_lowest_order(diagnosis: &Diagnosis) -> bool {
         Some(Elements::Quadratic) => {
             diagnosis.has_even_nodes
                 && diagnosis.regrouping.is_none()
-                && !(diagnosis.has_embedding || values.is_incompressible || values.is_scaled_solid)
+                && !(diagnosis.has_embedding || values.is_incompressible)
                 && !(diagnosis.is_scalar()
-                    && (values.misses_constant || values.has_varying_null_space))
+                    && (values.equilibrium.constant == Constant::Absent
+                        || values.has_varying_null_space))
         }
         Some(Elements::Hierarchical) => {
             diagnosis.is_scalar() || diagnosis.regrouping == Some(Regrouping::Twins)
@@ -212,8 +214,7 @@ pub fn suits_regrouping(
     diagnosis: &Diagnosis,
     Planned { plan, .. }: &Planned,
 ) -> bool {
-    let is_on_nodes = plan.division.overlap.is_none()
-        && matches!(plan.method, Method::Cycle(_) | Method::Rescaled { .. });
+    let is_on_nodes = plan.division.overlap.is_none() && matches!(plan.method, Method::Cycle(_));
     match (diagnosis.regrouping, plan.method.space()) {
         (Some(Regrouping::Twins), space) => matches!(space, Some(Space::LowestOrder(_))),
         (Some(Regrouping::Apart), _) => {

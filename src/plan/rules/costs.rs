@@ -7,7 +7,7 @@ use super::openness::is_open;
 use crate::plan::costs::NODE_WORK;
 use crate::plan::diagnosis::FieldFacts;
 use crate::plan::values::Symmetry;
-use crate::plan::{Candidate, Diagnosis, Failed, Options};
+use crate::plan::{Candidate, Constant, Diagnosis, Failed, Options};
 
 /// Up to this many rows, factoring the whole matrix is faster than iterating.
 pub const DIRECT_ROWS: usize = 6000;
@@ -32,7 +32,7 @@ pub const FIRST_MULTIGRID: f64 = 30.0;
 pub const DOUBT: f64 = 2.0;
 
 /// A matrix of up to so many rows is factored in a few milliseconds, whatever it is.
-const TINY_ROWS: usize = 3000;
+pub const TINY_ROWS: usize = 3000;
 
 /// Subdomains may fail in turn, and a factor cannot. So it is taken even if it costs this much more, and
 /// twice that where their coarse space would lack the rotations too.
@@ -65,7 +65,8 @@ pub fn is_plain_diffusion(request: &Options, diagnosis: &Diagnosis) -> bool {
     let values = diagnosis.values;
     diagnosis.is_scalar()
         && values.symmetry == Symmetry::Symmetric
-        && !(values.has_mixed_signs || values.misses_constant || values.has_varying_null_space)
+        && values.equilibrium.constant == Constant::Smooth
+        && !(values.has_mixed_signs || values.has_varying_null_space)
         && request.expected_solves == 1
 }
 
@@ -75,7 +76,7 @@ pub fn is_small_but_plain(request: &Options, diagnosis: &Diagnosis) -> bool {
     let is_scalar_part = request.is_part
         && diagnosis.is_scalar()
         && diagnosis.values.symmetry == Symmetry::Symmetric
-        && !diagnosis.values.misses_constant
+        && diagnosis.values.equilibrium.constant == Constant::Smooth
         && diagnosis.failed == Failed::Nothing;
     (TINY_ROWS..=DIRECT_ROWS).contains(&diagnosis.rows)
         && !diagnosis.is_complex
@@ -104,7 +105,8 @@ pub fn certainty(diagnosis: &Diagnosis) -> f64 {
 pub fn factoring_beats_subdomains(diagnosis: &Diagnosis, solves: usize) -> bool {
     let lacks_vectors = diagnosis.is_scalar()
         && diagnosis.values.symmetry == Symmetry::Symmetric
-        && diagnosis.failed.tried().has(Candidate::Multigrid);
+        && (diagnosis.failed.tried().has(Candidate::Multigrid)
+            || diagnosis.values.equilibrium.constant == Constant::Absent);
     let iterations = SUBDOMAINS * if lacks_vectors { WITHOUT_VECTORS } else { 1.0 };
     factoring(diagnosis, diagnosis.cross_section, solves)
         < certainty(diagnosis) * repeated(iterations * multigrid_iteration(diagnosis), solves)

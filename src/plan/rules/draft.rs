@@ -98,6 +98,7 @@ impl Draft {
             visits: 1,
             has_patches: request.has_patches == Some(true),
             measures_distance: request.measures_distance == Some(true) && method_aggregates,
+            scaling_passes: 0,
             candidate,
             reuse: request.reuse,
             check,

@@ -18,6 +18,7 @@ mod memory;
 mod multigrid;
 mod openness;
 mod remedies;
+mod scaling;
 mod smoother;
 mod splitting;
 mod standing;
@@ -34,7 +35,8 @@ use draft::Draft;
 pub use draft::Planned;
 pub use memory::{Extent, after_shortage};
 pub use multigrid::{for_geometry, trial};
-pub use remedies::{Remedy, for_patches, for_triangle, may_refine, remedy};
+pub use remedies::{Remedy, for_patches, for_triangle, remedy};
+pub use scaling::{may_refine, may_scale};
 pub use smoother::for_subdomains;
 pub use splitting::for_part;
 pub use standing::Standing;
@@ -50,6 +52,13 @@ use crate::krylov::KrylovMethod;
 /// # Errors
 /// If the request needs what the problem lacks.
 pub fn finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<Planned> {
+    let mut planned = method_of_finest_level(request, diagnosis)?;
+    multigrid::check_recovery(&planned.plan, diagnosis)?;
+    scaling::choose_passes(&mut planned.plan, request, diagnosis);
+    Ok(planned)
+}
+
+fn method_of_finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<Planned> {
     let mut draft = Draft::new(
         request.clone(),
         multigrid::cut_in_order(diagnosis),
@@ -87,7 +96,7 @@ pub fn finest_level(request: &Options, diagnosis: &Diagnosis) -> Result<Planned>
         multigrid::choose_transfers(&mut draft, diagnosis, true);
     }
     coarse_space::choose_null_spaces(&mut draft, diagnosis)?;
-    multigrid::rescaled(subdomains::as_large_direct_solve(draft, diagnosis), diagnosis)
+    Ok(subdomains::as_large_direct_solve(draft, diagnosis))
 }
 
 /// Whether the finest level is to have the regrouped nodes of which this is the `diagnosis`.
@@ -108,6 +117,7 @@ pub fn suits_cg(request: &Options, diagnosis: &Diagnosis, plan: &LevelPlan) -> b
     diagnosis.values.symmetry == Symmetry::Symmetric
         && !(diagnosis.is_complex
             || diagnosis.values.has_zero_diagonal
+            || diagnosis.values.equilibrium.restores_symmetry
             || request.needs_flexible_krylov())
         && plan.check != Some(Check::Rate(KrylovMethod::Gmres))
         && plan.is_symmetric()

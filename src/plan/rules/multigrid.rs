@@ -1,7 +1,7 @@
 //! When the method is algebraic multigrid, and how that is set up.
 
 use super::costs::{DIRECT_ROWS, is_plain_diffusion, is_slow_to_factor, may_factor};
-use super::draft::{Draft, GROUP_ROWS, Planned};
+use super::draft::{Draft, GROUP_ROWS};
 use super::openness::is_open;
 use super::subdomains::shared_boxes;
 use crate::aggregation::{Restriction, has_fast_kernels};
@@ -12,7 +12,8 @@ use crate::krylov::KrylovMethod;
 use crate::plan::tree::{Check, Topic};
 use crate::plan::values::Symmetry;
 use crate::plan::{
-    Candidate, Combine, Diagnosis, Failed, LevelCombination, Method, Options, SmootherKind,
+    Candidate, Combine, Constant, Diagnosis, Failed, LevelCombination, LevelPlan, Options,
+    SmootherKind,
 };
 use crate::problem::Cut;
 
@@ -48,6 +49,9 @@ pub fn objection(request: &Options, diagnosis: &Diagnosis) -> Option<&'static st
         _ if diagnosis.failed == Failed::Memory && diagnosis.oscillates() => {
             Some("it may stall, and no other method would fit in memory")
         }
+        _ if lacks_constant(diagnosis) && !is_long_wave(request, diagnosis) => {
+            Some("no scaling makes its smooth errors constant")
+        }
         None => Some("the nodes are not all of one field and one common size"),
         // Under CG, only a strong preconditioner gets away with a matrix that is not symmetric.
         Some(_) if is_unsymmetric && request.combine == Combine::Symmetric => {
@@ -65,6 +69,25 @@ pub fn objection(request: &Options, diagnosis: &Diagnosis) -> Option<&'static st
         }
         Some(_) => values.is_incompressible.then_some("the solid is nearly incompressible"),
     })
+}
+
+fn lacks_constant(diagnosis: &Diagnosis) -> bool {
+    diagnosis.is_scalar()
+        && diagnosis.values.equilibrium.constant == Constant::Absent
+        && !diagnosis.fields[0].has_null_space
+        && diagnosis.failed != Failed::Memory
+}
+
+/// Its few modes of negative energy do no harm under GMRES if the coarsest level holds them.
+fn is_long_wave(request: &Options, diagnosis: &Diagnosis) -> bool {
+    /// The mean negative row sum of a wave that has some twenty nodes to its length. Shorter ones are
+    /// lost on the first coarse level.
+    const LONG_WAVE: f64 = 0.02;
+    let values = diagnosis.values;
+    values.has_mostly_negative_sums
+        && values.mean_negative_sum < LONG_WAVE
+        && !request.is_part
+        && request.combine != Combine::Symmetric
 }
 
 /// The rows of a node and the number of near null vectors, if aggregation has kernels for them.
@@ -135,8 +158,10 @@ pub fn choose(
 ) {
     let values = diagnosis.values;
     let is_short = diagnosis.failed == Failed::Memory;
-    draft.check = Some(trial(diagnosis))
-        .filter(|_| !is_short && !is_plain_diffusion(&draft.request, diagnosis));
+    let check =
+        if lacks_constant(diagnosis) { Check::Rate(KrylovMethod::Gmres) } else { trial(diagnosis) };
+    draft.check =
+        Some(check).filter(|_| !is_short && !is_plain_diffusion(&draft.request, diagnosis));
     let request = draft.because(
         Topic::Smoother,
         if is_short { "the factors of subdomains do not fit in memory" } else { reason },
@@ -150,19 +175,6 @@ pub fn choose(
     }
     if candidate == Candidate::IluMultigrid {
         request.composition.smoother = Some(SmootherKind::Ilu);
-    }
-    let is_scaled = values.hides_symmetry
-        || match diagnosis.given_modes * usize::from(diagnosis.fields[0].has_null_space) {
-            0 => values.misses_constant && values.symmetry == Symmetry::Symmetric,
-            modes => modes == 1 && values.has_varying_null_space,
-        };
-    // The given vectors of a solid are those of the scaled one, and only its symmetry may be lost.
-    let is_scaled_solid = values.is_scaled_solid
-        && !(diagnosis.fields[0].has_null_space && values.symmetry == Symmetry::Symmetric);
-    if is_scaled_solid || is_scaled && diagnosis.is_scalar() && !diagnosis.has_embedding {
-        let reason =
-            "as the rows and columns are scaled, the constant is not their smoothest vector";
-        draft.because(Topic::Scaling, reason).scaling_passes.get_or_insert(1);
     }
     let recovers = may_recover(diagnosis) && !is_short && !diagnosis.is_coupled();
     let request = draft.because(
@@ -191,36 +203,21 @@ pub fn choose(
     }
 }
 
-/// Wraps the method of the finest level in the scaling that its request has come to.
-///
 /// # Errors
-/// If that or a recovered geometry is requested where it cannot work.
-pub fn rescaled(Planned { mut plan, request }: Planned, diagnosis: &Diagnosis) -> Result<Planned> {
+/// If the `plan` has a recovered geometry where that cannot work.
+pub fn check_recovery(plan: &LevelPlan, diagnosis: &Diagnosis) -> Result<()> {
     let is_pointwise = plan.method.is_algebraic_multigrid() && plan.division.overlap.is_none();
     ensure!(
         !plan.null_spaces.contains(&NullSpace::Recovered) || is_pointwise && may_recover(diagnosis),
         Parameter,
         "recovered rotations need aggregation with a smoother on nodes, for one real field of 2 or 3 unknowns a node"
     );
-    if let Some(passes @ 1..) = request.scaling_passes.filter(|_| is_pointwise) {
-        ensure!(
-            diagnosis.has_one_field()
-                && diagnosis.has_even_nodes
-                && !diagnosis.is_complex
-                && request.linear_level != Some(true),
-            Parameter,
-            "\"Scaling Passes\" needs a real matrix of one field with the same unknowns at each node, and no linear level"
-        );
-        plan.method = Method::Rescaled { passes, inner: Box::new(plan.method) };
-    }
-    Ok(Planned { plan, request })
+    Ok(())
 }
 
 /// The details of a coarse space of aggregates, on the finest level or on another.
 pub fn choose_transfers(draft: &mut Draft, diagnosis: &Diagnosis, is_finest: bool) {
-    let is_symmetric = diagnosis.values.symmetry != Symmetry::Unsymmetric
-        || (diagnosis.values.hides_symmetry || diagnosis.values.is_scaled_solid)
-            && draft.request.scaling_passes > Some(0);
+    let is_symmetric = diagnosis.values.symmetry != Symmetry::Unsymmetric;
     let has_vertices =
         is_finest && diagnosis.has_embedding && diagnosis.is_scalar() && !diagnosis.is_complex;
     let is_linear = has_vertices && draft.request.linear_level.unwrap_or(is_symmetric);

@@ -1,5 +1,6 @@
 //! How a candidate is mended after its trial, before it is given up.
 
+use super::scaling::may_refine;
 use super::splitting::factored_part;
 use super::standing::Standing;
 use crate::aggregation::Restriction;
@@ -7,7 +8,7 @@ use crate::decomposition::Subdomains;
 use crate::factor::Precision;
 use crate::krylov::KrylovMethod;
 use crate::plan::tree::{Check, Topic};
-use crate::plan::{Candidate, Combine, Diagnosis, Failed, LevelPlan, Method, Options, Space};
+use crate::plan::{Candidate, Combine, Failed, LevelPlan, Method, Options, Space};
 
 /// Beyond this many iterations, one more set-up of multigrid with a better coarse space pays.
 const WORTH_A_SET_UP: f64 = 40.0;
@@ -20,13 +21,6 @@ const FOR_A_PART: f64 = 3.0;
 /// The rows of a patch: a few layers of nodes across, with a factor that fits in a cache.
 const PATCH_ROWS: usize = 1000;
 
-/// A near null vector that so many set-ups have not found is not what is missing.
-const MOST_PASSES: usize = 3;
-
-/// The mean negative row sum of a wave that has some twenty nodes to its length. Shorter ones are
-/// lost on the first coarse level.
-const LONG_WAVE: f64 = 0.02;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Remedy {
     /// Only its trial is to be another.
@@ -35,11 +29,6 @@ pub enum Remedy {
     /// What it has built leads to the next attempt.
     Refine,
     Rebuild,
-}
-
-/// Whether [`remedy`] has another pass for it, so that its trial need not be sure.
-pub fn may_refine(plan: &LevelPlan) -> bool {
-    matches!(plan.method, Method::Rescaled { passes, .. } if passes < MOST_PASSES)
 }
 
 /// Changes the `plan` and its `request` if that promises far fewer than the `foretold` iterations, or any
@@ -64,7 +53,9 @@ pub fn remedy(
         if !is_due || standing.request.combine == Combine::Symmetric {
             return None;
         }
-        return for_indefinite(plan, standing.diagnosis, || factor_part(WORTH_PATCHES));
+        // A few modes of negative energy do no harm under GMRES if the coarsest level holds them.
+        plan.check = Some(Check::Rate(KrylovMethod::Gmres));
+        return Some(if factor_part(WORTH_PATCHES) { Remedy::Rebuild } else { Remedy::Retry });
     };
     let is_slow =
         |least: f64| iterations > least * if standing.request.is_part { FOR_A_PART } else { 1.0 };
@@ -75,10 +66,14 @@ pub fn remedy(
         && is_slow(WORTH_A_SET_UP);
     let mended =
         work(iterations.min(WORTH_PATCHES + if may_measure { 0.0 } else { WORTH_A_SET_UP }));
-    let may_refine = may_refine(plan);
-    if iterations <= WORTH_A_SET_UP
-        || !may_refine && standing.alternatives(mended, cross_section).contains(&Failed::Speed)
-    {
+    if iterations <= WORTH_A_SET_UP {
+        return None;
+    }
+    if may_refine(plan, standing.diagnosis) {
+        plan.scaling_passes += 1;
+        return Some(Remedy::Refine);
+    }
+    if standing.alternatives(mended, cross_section).contains(&Failed::Speed) {
         return None;
     }
     if factor_part(iterations.min(2.0 * WORTH_PATCHES) - WORTH_A_SET_UP) {
@@ -88,17 +83,13 @@ pub fn remedy(
         && standing.request.measures_distance.is_none()
         && !plan.has_patches
         && plan.foretold > 0.0
-        && iterations > plan.foretold;
+        && iterations > plan.foretold + WORTH_A_SET_UP;
     let may_patch = request.has_patches.is_none()
         && !plan.reasons.of_choices.contains_key(&Topic::Patches)
         && plan.check == Some(Check::Rate(KrylovMethod::Cg))
         && plan.candidate != Some(Candidate::Smoother)
         && is_slow(WORTH_PATCHES);
     match &mut plan.method {
-        Method::Rescaled { passes, .. } if may_refine => {
-            *passes += 1;
-            Some(Remedy::Refine)
-        }
         // Aggregates follow an anisotropy, and the vertices do not.
         Method::Cycle(cycle) if cycle.spaces == [Space::LinearElements] => {
             cycle.spaces[0] =
@@ -125,28 +116,6 @@ pub fn remedy(
 pub fn for_triangle(slowest: f64) -> Option<f64> {
     const OVER_THE_PART: f64 = 2.5;
     (slowest > WORTH_A_SET_UP).then_some(OVER_THE_PART * slowest)
-}
-
-/// A few modes of negative energy do no harm under GMRES if the coarsest level holds them.
-fn for_indefinite(
-    plan: &mut LevelPlan,
-    diagnosis: &Diagnosis,
-    factor_part: impl FnOnce() -> bool,
-) -> Option<Remedy> {
-    let values = diagnosis.values;
-    let remedy = match &plan.method {
-        Method::Rescaled { inner, .. }
-            if values.has_mostly_negative_sums && values.mean_negative_sum < LONG_WAVE =>
-        {
-            plan.method = Method::clone(inner);
-            Remedy::Rebuild
-        }
-        Method::Rescaled { .. } => return None,
-        _ if factor_part() => Remedy::Rebuild,
-        _ => Remedy::Retry,
-    };
-    plan.check = Some(Check::Rate(KrylovMethod::Gmres));
-    Some(remedy)
 }
 
 /// For the patches of a level with this `request` and so many `threads`.

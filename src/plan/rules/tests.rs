@@ -123,7 +123,7 @@ fn what_is_aggregated() {
         (
             |_, it| {
                 scalar(it);
-                it.values.misses_constant = true;
+                it.values.equilibrium.constant = crate::plan::Constant::Rough;
             },
             Some((Smoothed, Some(Cg))),
         ),
@@ -252,7 +252,7 @@ fn what_is_split() {
 fn a_wave_gets_the_fewest_subdomains_that_fit() {
     let mut wave = planned(|_, it| (it.fields, it.nodes) = (vec![SCALAR], it.rows)).1;
     (wave.is_complex, wave.entries, wave.cross_section) = (true, 16_000_000, 7000);
-    (wave.values.has_negative_sums, wave.values.has_mostly_negative_sums) = (true, true);
+    (wave.values.has_many_low_modes, wave.values.has_mostly_negative_sums) = (true, true);
     wave.values.mean_negative_sum = 0.08;
     for (mebibytes, subdomains) in [(4000, 1), (1500, 4), (1000, 16), (1, 128)] {
         wave.memory = mebibytes << 20;
