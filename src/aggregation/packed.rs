@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::transfer::Product;
-use crate::linalg::simd::{PREFETCH_BYTES, dispatch, prefetch};
+use crate::linalg::simd::{PREFETCH_BYTES, add, dispatch, prefetch};
 use crate::linalg::small::Block;
 use crate::linalg::{Rows, SPARE};
 use crate::scalar::Scalar;
@@ -127,13 +127,12 @@ impl<const H: usize, const W: usize> Packed<H, W> {
                 }
             }
         }
-        for j in 1..W.min(SUMS) {
-            for i in 0..lanes {
-                sums[0][i] += sums[j][i];
-            }
+        let [mut total, others @ ..] = sums;
+        for sums in &others[..W.min(SUMS) - 1] {
+            add(&mut total[..lanes], sums);
         }
         // Seeing lanes unused, the compiler would not fill the registers.
-        let sums = std::hint::black_box(sums[0]);
+        let sums = std::hint::black_box(total);
         std::array::from_fn(|i| sums[i])
     }
 

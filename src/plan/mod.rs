@@ -9,6 +9,7 @@ mod candidate;
 mod composition;
 mod costs;
 mod diagnosis;
+mod equilibrium;
 mod explanation;
 mod field_groups;
 mod flow;
@@ -33,6 +34,7 @@ pub use balls::cross_section;
 pub use candidate::{Candidate, Tried};
 pub use composition::{Composition, PartRequest, Schur, Shape, SmootherKind};
 pub use diagnosis::{Diagnosis, Failed};
+pub use equilibrium::Constant;
 pub use flow::Constraints;
 pub use jumps::has_jumps;
 pub use method::{
@@ -41,7 +43,7 @@ pub use method::{
 };
 pub use pressures::{Pressure, find_pressures};
 pub use request::{Combine, LevelCombination, Options, Reuse, Splitting};
-pub use scaling::{Constant, Scaling};
+pub use scaling::Scaling;
 pub use tree::{Check, Cost, Division, LevelPlan, LevelSize, PartPlan, Plan};
 pub use values::{Symmetry, ValueFacts};
 pub use warnings::{Decider, imbalance_warning};

@@ -1,10 +1,10 @@
 //! What the values of a matrix tell, before there are any subdomains.
 
 use super::Options;
+use super::equilibrium::{Constant, Equilibrium};
 use super::field_groups::FieldGroups;
 use super::flow::{Flow, SLOPE};
 use super::hints::Misfits;
-use super::scaling::{Constant, Equilibrium};
 
 use crate::decomposition::Subdomains;
 use crate::linalg::{Matrix, MultiVector, ScalarRows};

@@ -1,6 +1,7 @@
 //! What the user has: a matrix, and what is known of its unknowns.
 
 mod bases;
+mod dealing;
 mod description;
 mod embedding;
 mod field_nodes;

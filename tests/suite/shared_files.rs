@@ -105,6 +105,20 @@ fn no_rank_holds_the_whole_matrix() {
             product::<f64>(comm, &path, &counted).2,
             if comm.rank() == 0 { system.len() } else { 0 }
         );
+        let by_components = |row: usize| row / 2 + row % 2 * system.len() / 2;
+        let entries = |row: usize| {
+            system
+                .rows
+                .entries(row)
+                .map(move |(column, it)| (by_components(row), by_components(column as usize), it))
+        };
+        let blocked = folder.path().join("B");
+        std::fs::write(
+            &blocked,
+            petsc(&assembled(system.len(), (0..system.len()).flat_map(entries)).rows),
+        )
+        .unwrap();
+        assert_eq!(product::<f64>(comm, &blocked, &Options::default()).2 > 0, comm.rank() == 0);
         let limited = with(counted, |it| it.memory_limit = Some(20 << 20));
         assert!(10 * product::<f64>(comm, &path, &limited).2 * comm.size() <= 11 * system.len());
     });

@@ -60,3 +60,16 @@ pub fn between_unlike_rows<T: Scalar>(comm: &Comm, entries: &Entries) -> Result<
     comm.max_each(&mut starts);
     Ok(starts.into_iter().map(|start| start as usize).chain([rows]).collect())
 }
+
+/// Of the rows, those that have a column in the other half. Collective.
+pub fn share_across_the_middle<T: Scalar>(comm: &Comm, entries: &Entries) -> Result<f64> {
+    const STRIDE: usize = 61;
+    let (middle, mut post) = (entries.rows / 2, Post::new());
+    entries.all::<T>()?.for_each(|(row, column, _)| {
+        if row % STRIDE == 0 && (row < middle) != (column < middle) {
+            post.to((row / STRIDE % comm.size()) as u32).push(row);
+        }
+    });
+    let rows = BTreeSet::from_iter(post.deliver_flat(comm));
+    Ok((comm.sum(rows.len()) * STRIDE) as f64 / entries.rows as f64)
+}

@@ -15,9 +15,9 @@ use crate::scalar::Scalar;
 /// Up to so many rows, the first rank needs no help.
 const FEW_ROWS: usize = 20_000;
 
-/// Where the runs would cut this share of the entries, the order of the rows says too little of who is
-/// whose neighbour, as when one field follows another.
-const SCATTERED: f64 = 0.15;
+/// Where this share of the rows reach into the other half, their order says too little of who is whose
+/// neighbour, as when one field follows another.
+const SCATTERED: f64 = 0.3;
 
 /// The first rank needs about so many bytes for each entry that it is to partition.
 const BYTES_AN_ENTRY: usize = 100;
@@ -51,14 +51,10 @@ impl RowShares {
             cuts::between_unlike_rows::<T>(comm, entries)?
         };
         let shares = Shares::new(comm, starts);
-        let (mut all, mut cut) = (0, 0);
-        entries.all::<T>()?.for_each(|(row, column, _)| {
-            (all, cut) = (all + 1, cut + usize::from(shares.owner(row) != shares.owner(column)));
-        });
-        let (all, cut) = (comm.sum(all), comm.sum(cut));
+        let all = comm.sum(entries.all::<T>()?.count());
         let memory = options.memory_limit.unwrap_or_else(|| comm.memory());
-        let needs_all =
-            options.subdomains != Subdomains::Automatic || cut as f64 > SCATTERED * all as f64;
+        let needs_all = options.subdomains != Subdomains::Automatic
+            || cuts::share_across_the_middle::<T>(comm, entries)? > SCATTERED;
         Ok(if needs_all && all.saturating_mul(BYTES_AN_ENTRY) <= memory {
             on_first_rank
         } else {
