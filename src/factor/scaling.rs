@@ -146,24 +146,30 @@ fn balance<T: Scalar>(
     let led: Vec<_> = (0..diagonal.len()).map(led).collect();
     let (mut row_sizes, mut column_sizes) = (roots.clone(), roots.clone());
     if led.contains(&true) {
-        matrix.for_each(|row, column, value| match (led[row], led[column]) {
-            (true, false) => {
-                raise(&mut row_sizes[row], value.modulus() * first(row) / roots[column])
+        let pattern = &matrix.pattern;
+        let has_led = Vec::from_iter(
+            (0..pattern.nodes()).map(|node| led[pattern.rows(node)].contains(&true)),
+        );
+        let is_touched = |node: usize, other: usize| has_led[node] || has_led[other];
+        pattern.for_each_entry_where(0..pattern.nodes(), is_touched, |row, column, place| {
+            let size = matrix.values[place].modulus() * first(row);
+            match (led[row], led[column]) {
+                (true, false) => raise(&mut row_sizes[row], size / roots[column]),
+                (false, true) => raise(&mut column_sizes[column], size / roots[row]),
+                _ => {}
             }
-            (false, true) => {
-                raise(&mut column_sizes[column], value.modulus() * first(row) / roots[row])
-            }
-            _ => {}
         });
         // What is left has no diagonal, and nor has any of its neighbours.
         let unscaled: Vec<_> =
             row_sizes.iter().zip(&column_sizes).map(|(&a, &b)| a == 0.0 && b == 0.0).collect();
-        matrix.for_each(|row, _, value| {
-            if unscaled[row] {
-                raise(&mut row_sizes[row], (value.modulus() * first(row)).sqrt());
-                column_sizes[row] = row_sizes[row];
-            }
-        });
+        if unscaled.contains(&true) {
+            matrix.for_each(|row, _, value| {
+                if unscaled[row] {
+                    raise(&mut row_sizes[row], (value.modulus() * first(row)).sqrt());
+                    column_sizes[row] = row_sizes[row];
+                }
+            });
+        }
     }
     let rows =
         row_sizes.iter().enumerate().map(|(row, &size)| first(row) * reciprocal(size)).collect();

@@ -177,10 +177,21 @@ impl BlockPattern {
 
     /// Calls `visit(row, column, place among the values)` for each entry in the rows of `nodes`.
     #[inline(always)]
-    pub fn for_each_entry(&self, nodes: Range<usize>, mut visit: impl FnMut(usize, usize, usize)) {
+    pub fn for_each_entry(&self, nodes: Range<usize>, visit: impl FnMut(usize, usize, usize)) {
+        self.for_each_entry_where(nodes, |_, _| true, visit);
+    }
+
+    /// The same in the blocks between nodes that are `wanted`.
+    #[inline(always)]
+    pub fn for_each_entry_where(
+        &self,
+        nodes: Range<usize>,
+        wanted: impl Fn(usize, usize) -> bool,
+        mut visit: impl FnMut(usize, usize, usize),
+    ) {
         by_node_size!(self, SIZE => for node in nodes {
             let (first_row, height) = self.extent::<SIZE>(node);
-            for (other, block) in self.blocks::<SIZE>(node) {
+            for (other, block) in self.blocks::<SIZE>(node).filter(|it| wanted(node, it.0)) {
                 let (first_column, width) = self.extent::<SIZE>(other);
                 for column in 0..width {
                     for row in 0..height {

@@ -21,6 +21,9 @@ const ATTEMPTED_ROWS: usize = 300_000;
 pub const SUBDOMAINS: f64 = 165.0;
 const MULTIGRID_ITERATION: f64 = 33.0;
 
+/// With several fields, subdomains need a wider overlap, which makes them this much dearer.
+pub const COUPLED_SUBDOMAINS: f64 = 2.5;
+
 /// Where the constant has failed multigrid on a symmetric matrix, it serves them no better. They then cost
 /// this factor more.
 const WITHOUT_VECTORS: f64 = 5.0;
@@ -107,7 +110,11 @@ pub fn factoring_beats_subdomains(diagnosis: &Diagnosis, solves: usize) -> bool 
         && diagnosis.values.symmetry == Symmetry::Symmetric
         && (diagnosis.failed.tried().has(Candidate::Multigrid)
             || diagnosis.values.equilibrium.constant == Constant::Absent);
-    let iterations = SUBDOMAINS * if lacks_vectors { WITHOUT_VECTORS } else { 1.0 };
+    let iterations = match diagnosis.has_one_field() {
+        _ if lacks_vectors => SUBDOMAINS * WITHOUT_VECTORS,
+        true => SUBDOMAINS,
+        false => SUBDOMAINS * COUPLED_SUBDOMAINS,
+    };
     factoring(diagnosis, diagnosis.cross_section, solves)
         < certainty(diagnosis) * repeated(iterations * multigrid_iteration(diagnosis), solves)
 }

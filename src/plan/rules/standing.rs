@@ -2,15 +2,13 @@
 
 use super::candidates;
 use super::costs::{
-    FIRST_MULTIGRID, SUBDOMAINS, certainty, factoring, least_section, multigrid_iteration, repeated,
+    COUPLED_SUBDOMAINS, FIRST_MULTIGRID, SUBDOMAINS, certainty, factoring, least_section,
+    multigrid_iteration, repeated,
 };
 use super::openness::next_is_allowed;
 use crate::plan::{
     Candidate, Check, Diagnosis, Failed, LevelPlan, Method, Options, Space, Splitting, Tried,
 };
-
-/// With several fields, subdomains need a wider overlap, which makes them this much dearer.
-const COUPLED_SUBDOMAINS: f64 = 2.5;
 
 /// The next candidate is set up, tried, and then takes its own iterations, if it is any better.
 const CANDIDATE: f64 = 90.0;

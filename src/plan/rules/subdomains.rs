@@ -110,7 +110,10 @@ pub fn choose(draft: &mut Draft, diagnosis: &Diagnosis) {
 fn weighs_factoring(request: &Options, diagnosis: &Diagnosis) -> bool {
     diagnosis.rows > DIRECT_ROWS
         && !request.is_part
-        && matches!(diagnosis.failed, Failed::Candidates(_))
+        && match diagnosis.failed {
+            Failed::Nothing => !diagnosis.has_one_field(),
+            failed => matches!(failed, Failed::Candidates(_)),
+        }
         && is_open(request, diagnosis)
 }
 
