@@ -76,7 +76,9 @@ pub fn remedy(
     if standing.alternatives(mended, cross_section).contains(&Failed::Speed) {
         return None;
     }
-    if factor_part(iterations.min(2.0 * WORTH_PATCHES) - WORTH_A_SET_UP) {
+    // The few slow modes of a part show sooner in its own trial.
+    let feared = iterations.max(standing.plan.slowest_part());
+    if factor_part(feared.min(2.0 * WORTH_PATCHES) - WORTH_A_SET_UP) {
         return Some(Remedy::Rebuild);
     }
     let has_measured_in_vain = plan.measures_distance
