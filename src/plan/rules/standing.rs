@@ -36,7 +36,12 @@ impl Standing<'_> {
             return Vec::new();
         }
         let iteration = if plan.method.is_algebraic_multigrid() && iteration > 0.0 {
-            iteration
+            // The many short rows of a scalar hierarchy say nothing of the price of subdomains.
+            if diagnosis.is_scalar() {
+                iteration.min(multigrid_iteration(diagnosis))
+            } else {
+                iteration
+            }
         } else if self.has_next_candidate() {
             // Forecasts for GMRES err upwards, and the next candidate's would too.
             multigrid_iteration(diagnosis).max(iteration)
